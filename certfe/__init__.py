@@ -1,0 +1,1 @@
+"""Proved intervals for the free energy of infinite quantum spin chains."""

@@ -1,0 +1,64 @@
+"""Time, memory and progress for long work. Nothing here can change a bound, only stop it."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+
+_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+
+
+class OutOfTime(Exception):
+    """Raised by `checkpoint`, for whoever set the time limit to catch."""
+
+
+def checkpoint() -> None:
+    """Long computations call this between steps."""
+    if time.monotonic() > _deadline.get():
+        raise OutOfTime
+
+
+def seconds_left() -> float:
+    return _deadline.get() - time.monotonic()
+
+
+@contextmanager
+def limited_to(seconds: float) -> Iterator[None]:
+    """Inside, `checkpoint` raises after `seconds`, or sooner if an outer limit says so."""
+    token = _deadline.set(min(_deadline.get(), time.monotonic() + seconds))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def announce(activity: str) -> None:
+    """Tell the progress display, if there is one, what is being worked on."""
+    if listener := _listener.get():
+        listener(activity)
+
+
+@contextmanager
+def progress(listener: Callable[[str], None]) -> Iterator[None]:
+    """Inside, `listener` is called with a line of text whenever a new step starts."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def usable_memory() -> float:
+    """Bytes that one computation may plan on: half of what the machine or the container has."""
+    sizes = []
+    with suppress(AttributeError, ValueError, OSError):
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(ValueError, OSError):
+        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(sizes, default=8e9) / 2

@@ -1,0 +1,176 @@
+"""An infinite chain with a periodic Hamiltonian, and its blocking into cells (proofs/pressure.md)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from certfe.balls import Space
+from certfe.balls.enclosure import exact_text
+from certfe.balls.numbers import exact_real, whole_number
+from certfe.chains.charges import conserved_charges
+from certfe.chains.entries import hermitian_matrix, hermitian_within
+from certfe.chains.exact import ExactMatrix
+from certfe.errors import BadInput
+
+MAX_TERM_SIZE = 4096  # rows of the term on two cells
+
+
+@dataclass(frozen=True, repr=False)
+class Chain:
+    """H = Σ_i terms[i mod period] acting from site i on, for sites of dimension `dim`.
+
+    Build one with `from_matrix` or `from_terms`. Each term acts on two or more consecutive sites, the leftmost being
+    the slow index. `uncertainty` widens the chain to all those whose terms each lie within that norm of these.
+    """
+
+    dim: int
+    terms: tuple[ExactMatrix, ...]
+    uncertainty: Fraction = Fraction(0)
+    description: str = field(default="", compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    use_sectors: bool = field(default=True, compare=False)
+
+    def __post_init__(self) -> None:
+        if self.dim < 2 or not self.terms or min(self.spans) < 2:
+            raise BadInput("a chain needs sites of dimension 2 or more, and a term on two sites or more")
+        if self.uncertainty < 0:
+            raise BadInput("the uncertainty must not be negative")
+        require_feasible(self.dim, self.cell)
+        for term in self.terms:
+            hermitian_within(term, Fraction(0))
+
+    @staticmethod
+    def from_matrix(matrix: Any, dim: int | None = None) -> Chain:
+        """The uniform chain with this term: d²×d² for two sites, or dᵏ×dᵏ if `dim` gives d."""
+        return Chain.from_terms([matrix], dim)
+
+    @staticmethod
+    def from_terms(matrices: Sequence[Any], dim: int | None = None) -> Chain:
+        """The chain whose unit cell has one site for each matrix, that matrix starting at that site."""
+        if not isinstance(matrices, list | tuple) or not 0 < len(matrices) <= math.log2(MAX_TERM_SIZE):
+            raise BadInput("the terms must be a short list of matrices, one for each site of the unit cell")
+        terms, notes = zip(*map(hermitian_matrix, matrices), strict=True)
+        if dim is None:
+            dim = math.isqrt(terms[0].size)
+            if wrong := [term.size for term in terms if term.size != dim * dim or dim < 2]:
+                raise BadInput(
+                    f"a term on two sites must be d²×d² for one d ≥ 2, but this is {wrong[0]}×{wrong[0]}; "
+                    "for a term on more sites, give the site dimension as `dim`"
+                )
+        dim = whole_number(dim, "the site dimension", 2, math.isqrt(MAX_TERM_SIZE))
+        widened = tuple(term.padded(1, dim) if term.size == dim else term for term in terms)
+        return Chain(dim, widened, notes=tuple(dict.fromkeys(sum(notes, ()))))
+
+    @property
+    def period(self) -> int:
+        return len(self.terms)
+
+    @cached_property
+    def spans(self) -> tuple[int, ...]:
+        return tuple(sites_of(term, self.dim) for term in self.terms)
+
+    @property
+    def reach(self) -> int:
+        """How many unit cells the terms of one unit cell touch; at least 2."""
+        return max(2, *(-(-(start + span) // self.period) for start, span in enumerate(self.spans)))
+
+    @property
+    def cell(self) -> int:
+        """How many sites must be blocked for the chain to be uniform and nearest-neighbour."""
+        return self.period * (self.reach - 1)
+
+    def _sum_of_terms(self, starts: int, sites: int) -> ExactMatrix:
+        total = ExactMatrix(self.dim**sites)
+        for start in range(starts):
+            term = self.terms[start % self.period]
+            total += term.padded(self.dim**start, total.size // term.size // self.dim**start)
+        return total
+
+    @cached_property
+    def term(self) -> ExactMatrix:
+        """The term on two neighbouring cells: all terms that start in the left one."""
+        return self._sum_of_terms(self.cell, 2 * self.cell)
+
+    @cached_property
+    def cell_space(self) -> Space:
+        return self._space(self.term, self.cell)
+
+    @cached_property
+    def unit_term(self) -> ExactMatrix:
+        """The terms that start in one unit cell, on `reach` unit cells."""
+        return self._sum_of_terms(self.period, self.reach * self.period)
+
+    @cached_property
+    def unit_space(self) -> Space:
+        return self._space(self.unit_term, self.period)
+
+    def _space(self, term: ExactMatrix, sites: int) -> Space:
+        return conserved_charges([term], self.dim**sites) if self.use_sectors else Space.plain(self.dim**sites)
+
+    @cached_property
+    def commutes(self) -> bool:
+        """Whether h₁₂ and h₂₃ commute exactly, for h = `term`."""
+        dim = self.dim**self.cell
+        if dim * len(self.term.entries) > 2**19:
+            return False  # too big to test; saying no only keeps a tail that may not be needed
+        first, second = self.term.padded(1, dim), self.term.padded(dim, 1)
+        for rows in (dim, first.size):  # a few rows settle most chains
+            top = ExactMatrix.diagonal([1] * rows + [0] * (first.size - rows))
+            if top @ first @ second != top @ second @ first:
+                return False
+        return True
+
+    def blocked(self, sites: int) -> Chain:
+        """The same chain, worked on in cells of a multiple of `sites` sites. Results stay per site."""
+        period = math.lcm(self.period, whole_number(sites, "the number of sites in a cell", 1, 64))
+        return replace(self, terms=self.terms * (period // self.period))
+
+    def without_sectors(self) -> Chain:
+        """The same chain, with its conserved charges ignored."""
+        return replace(self, use_sectors=False)
+
+    def with_uncertainty(self, norm: Any) -> Chain:
+        """All chains whose terms each lie within `norm` of these, in the spectral norm."""
+        return replace(self, uncertainty=exact_real(norm, "the uncertainty"))
+
+    def require_exact(self, quantity: str) -> None:
+        if self.uncertainty:
+            raise BadInput(f"{quantity} cannot be bounded for a chain with an uncertainty")
+
+    def spelled_out(self, most: float = math.inf) -> str:
+        """The Hamiltonian in words and entries, from the terms alone. Lists `most` entries of each term at most."""
+        lines = []
+        for start, (term, span) in enumerate(zip(self.terms, self.spans, strict=True)):
+            where = "every site i" if self.period == 1 else f"every site i ≡ {start} mod {self.period}"
+            entries = [f"h[{i}][{j}] = {text}" for i, j, text in term.entry_texts()]
+            listed = f"{len(entries)} entries not zero" if len(entries) > most else ", ".join([*entries, "all else 0"])
+            lines.append(f"on sites i..i+{span - 1}, for {where}, the {term.size}×{term.size} term with {listed}")
+        return f"sites of dimension {self.dim}; " + "; ".join(lines)
+
+    def __str__(self) -> str:
+        within = f"; each term known to within {exact_text(self.uncertainty)} in norm" if self.uncertainty else ""
+        return (self.description or self.spelled_out(most=16)) + within
+
+    def __repr__(self) -> str:
+        return f"Chain({self})"
+
+
+def sites_of(matrix: ExactMatrix, dim: int) -> int:
+    """The k for which the matrix is dimᵏ × dimᵏ."""
+    sites = round(math.log(max(matrix.size, 1), dim))
+    if dim**sites != matrix.size:
+        raise BadInput(f"a {matrix.size}×{matrix.size} matrix does not act on whole sites of dimension {dim}")
+    return sites
+
+
+def require_feasible(dim: int, cell: int) -> None:
+    if 2 * cell * math.log2(dim) > math.log2(MAX_TERM_SIZE):
+        raise BadInput(
+            f"the chain needs cells of {cell} site(s) of dimension {dim}; "
+            f"the limit on the dimension of a cell is {math.isqrt(MAX_TERM_SIZE)}"
+        )
