@@ -1,0 +1,1 @@
+"""What users bring: model files, expressions, result tables and other libraries' operators."""
