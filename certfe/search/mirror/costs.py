@@ -1,0 +1,64 @@
+"""Precision, time and memory of the mirror route. Guesses only."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from certfe.balls import Space, limbs
+from certfe.search.ladder import Work
+from certfe.search.mirror.blocks import Block
+from certfe.search.mirror.symmetry import Rotations
+
+RING_BITS = 11  # of Y, beyond those that rounding takes
+
+
+@dataclass(frozen=True)
+class Costs:
+    """For one mirror chain. `norm` is about that of a bond with its fields, β included."""
+
+    sites: tuple[Block, ...]
+    is_real: bool
+    norm: float
+
+    def _work(self, length: float) -> Work:
+        """On a row of this many sites. A bath counts as the sites it was grown from, or a fraction if it was cut."""
+        whole, space = math.ceil(length - 1e-9), self.sites[0].space
+        dual = Space.site([tuple(-q for q in charge) for charge in space.sites[0]], space.moduli)
+        work, shrink = Work.on(((space * dual) ** whole)[:whole], self.is_real), space.dim ** (length - whole)
+        return Work(work.blocks, work.entries * shrink**2, work.flops * shrink**3)
+
+    def row_length(self, size: int) -> float:
+        return 2 + 2 * math.log(size, self.sites[0].size)
+
+    def precision(self, length: float, bits: float) -> int:
+        """What gives `bits` good bits in the trace over a row or ring."""
+        per_state = 2.4 if 0 in self.sites[0].symmetry.moduli else 3
+        lost = per_state * length * math.log2(self.sites[0].size) + 2 * math.log2(1 + length * self.norm)
+        lost -= 3 if self.is_real else 0
+        return limbs.BITS * limbs.count_for(math.ceil(bits + lost))
+
+    def _trace_seconds(self, length: float, prec: int) -> float:
+        return (11 + math.log2(1 + length * self.norm)) * self._work(length).ball_product_seconds(prec)
+
+    def row_seconds(self, size: int, prec: int) -> float:
+        halved = 0.7 if 0 in self.sites[0].symmetry.moduli else 1
+        return len(self.sites) * (0.05 + halved * self._trace_seconds(self.row_length(size), prec))
+
+    def ring_seconds(self, length: int) -> float:
+        return 0.005 * length + self._trace_seconds(length, self.precision(length, RING_BITS))
+
+    def memory(self, length: float, prec: int) -> float:
+        return 9 * self._work(length).ball_bytes(prec)
+
+    def step_seconds(self, size: int, wide: bool) -> float:
+        """One Gauss–Newton step."""
+        site, work = self.sites[0], self._work(self.row_length(size) - 1)
+        components = sum(site.symmetry.size(channel.rank) for channel in site.channels)
+        bath = self._work(self.row_length(size) / 2 - 1)
+        parameters, entries = bath.entries * (1 + components) / 2 * len(self.sites), work.entries
+        if isinstance(site.symmetry, Rotations):
+            parameters, entries = parameters / 7, entries / 12
+        parts = 1 if self.is_real else 2
+        seconds = 0.004 + parameters * entries * (1e-8 + parts * parameters / 3e10) + parameters**3 / 2e9
+        return seconds * (8 if wide else 1)

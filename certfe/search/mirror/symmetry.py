@@ -1,0 +1,132 @@
+"""Multiplets and how they combine. With them a symmetric operator is one number for each pair of multiplets.
+
+An operator of rank k has components q. Between multiplets a and b it is a reduced element times `element`.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from itertools import product
+
+import numpy as np
+from flint import arb, ctx
+
+from certfe.balls import Space
+from certfe.balls.scalars import ball
+from certfe.balls.space import Charge
+from certfe.search.mirror.wide import PREC, Wide
+
+
+@dataclass(frozen=True)
+class Abelian:
+    """Charges that add: each multiplet is one state, labelled by its charge."""
+
+    moduli: tuple[int, ...]
+
+    def charges(self, label: Charge) -> list[Charge]:
+        """The charge of each state of a multiplet."""
+        return [label]
+
+    def fuse(self, left: Charge, right: Charge) -> list[Charge]:
+        """The multiplets in conj(left) ⊗ right."""
+        return [Space((), self.moduli).add(tuple(-q for q in left), right)]
+
+    def element(self, out: Charge, rank: Charge, into: Charge) -> Wide:
+        """The array [component, state of `out`, state of `into`], for multiplets that the rank connects."""
+        return Wide.exact(np.ones((1, 1, 1)))
+
+    def flip(self, first: Charge, second: Charge) -> int:
+        """The sign that a reduced element takes when the adjoint swaps its multiplets."""
+        return 1
+
+    def bond(self, rank: Charge, out: tuple[Charge, ...], into: tuple[Charge, ...]) -> arb:
+        """The weight of Σ_q conj(X_q) ⊗ Y_q between two multiplets (left, right, total) of one total."""
+        return arb(1)
+
+    def lift(self, rank: Charge, out: tuple[Charge, ...], into: tuple[Charge, ...]) -> arb:
+        """The reduced element of 1 ⊗ Y over that of Y, between two multiplets (left, right, total) of one left."""
+        return arb(1)
+
+    def connects(self, out: Charge, rank: Charge, into: Charge) -> bool:
+        return rank in self.fuse(into, out)
+
+    def size(self, label: Charge) -> int:
+        return len(self.charges(label))
+
+
+@dataclass(frozen=True)
+class Rotations(Abelian):
+    """SU(2): a label is twice the spin, and a state's charge is twice its Sz."""
+
+    moduli: tuple[int, ...] = (0,)
+
+    def charges(self, label: Charge) -> list[Charge]:
+        return [(m,) for m in _projections(label[0])]
+
+    def fuse(self, left: Charge, right: Charge) -> list[Charge]:
+        return [(j,) for j in range(abs(left[0] - right[0]), left[0] + right[0] + 1, 2)]
+
+    def element(self, out: Charge, rank: Charge, into: Charge) -> Wide:
+        (a,), (k,), (b,) = out, rank, into
+        with ctx.workprec(PREC):
+            values = [_element(a, m, k, q, b, n) for q, m, n in product(*map(_projections, (k, a, b)))]
+        return Wide.from_arbs(values).reshape(k + 1, a + 1, b + 1)
+
+    def flip(self, first: Charge, second: Charge) -> int:
+        return -1 if (first[0] - second[0]) % 4 else 1
+
+    def bond(self, rank: Charge, out: tuple[Charge, ...], into: tuple[Charge, ...]) -> arb:
+        (k,), ((a,), (b,), (j,)), ((c,), (d,), _) = rank, out, into
+        with ctx.workprec(PREC):
+            terms = (
+                _fusion(a, m, b, j, j)
+                * _fusion(c, m - q, d, j, j)
+                * _element(a, m, k, q, c, m - q)
+                * _element(b, j + m, k, q, d, j + m - q)
+                for m, q in product(_projections(a), _projections(k))
+            )
+            return sum(terms, arb(0))
+
+    def lift(self, rank: Charge, out: tuple[Charge, ...], into: tuple[Charge, ...]) -> arb:
+        (k,), ((a,), (b,), (j,)), (_, (d,), (i,)) = rank, out, into
+        with ctx.workprec(PREC):
+            terms = (
+                _fusion(a, m, b, j, j) * _fusion(a, m, d, i, i) * _element(b, j + m, k, j - i, d, i + m)
+                for m in _projections(a)
+            )
+            return sum(terms, arb(0)) / _element(j, j, k, j - i, i, i)
+
+
+def _projections(spin: int) -> range:
+    return range(spin, -spin - 1, -2)
+
+
+def _element(a: int, m: int, k: int, q: int, b: int, n: int) -> arb:
+    return _clebsch_gordan(b, n, k, q, a, m) / arb(a + 1).sqrt()
+
+
+def _fusion(a: int, m: int, b: int, j: int, total: int) -> arb:
+    """The amplitude of conj|a, m⟩ ⊗ |b, total + m⟩ in |j, total⟩."""
+    return _clebsch_gordan(a, -m, b, total + m, j, total) * (-1 if (a - m) % 4 else 1)
+
+
+@cache
+def _clebsch_gordan(a: int, m: int, b: int, n: int, j: int, total: int) -> arb:
+    """⟨a m; b n | j total⟩ by Racah's formula. Every argument is twice the spin or projection."""
+    under_root = [a + b - j, a - b + j, b - a + j, a + m, a - m, b + n, b - n, j + total, j - total]
+    if m + n != total or min(under_root) < 0:
+        return arb(0)
+    series = Fraction(0)
+    for t in range(0, a + b + 1, 2):
+        below = [t, a + b - j - t, a - m - t, b + n - t, j - b + m + t, j - a - n + t]
+        if min(below) >= 0:
+            series += Fraction(-1 if t % 4 else 1, _factorials(below))
+    with ctx.workprec(PREC):
+        return ball(series) * ball(Fraction((j + 1) * _factorials(under_root), _factorials([a + b + j + 2]))).sqrt()
+
+
+def _factorials(doubled: list[int]) -> int:
+    return math.prod(math.factorial(number // 2) for number in doubled)
