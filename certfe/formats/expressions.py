@@ -89,7 +89,9 @@ class Reader:
         return f", with {', '.join(values)}" if self._values else ""
 
     def _parameter(self, name: str, value: Any) -> ExactMatrix:
-        if name in ("i", "sqrt") or (re.fullmatch(f"(?:{_FACTOR.pattern})+", name) and not name.islower()):
+        if not name.isidentifier():
+            raise BadInput(f"{name[:40]!r} cannot name a parameter: use letters, digits and underscores")
+        if name in ("i", "S", "sqrt") or (re.fullmatch(f"(?:{_FACTOR.pattern})+", name) and not name.islower()):
             raise BadInput(f"{name!r} has a meaning of its own in expressions, and cannot name a parameter")
         return Reader({}, self._allowance).number(value, f"the parameter {name[:40]}")
 
@@ -122,6 +124,8 @@ class Reader:
             return {polynomials.ordered([(left, name), (right, name)]): ONE for name in ("Sx", "Sy", "Sz")}
         if token.type == "OPERATORS":
             names, sites = zip(*_FACTOR.findall(text), strict=True)
+            if clash := [name for name in names if name in self._values]:
+                raise BadInput(f"{clash[0]} may be the parameter or an operator; put * after a parameter")
             return collected([(polynomials.ordered(zip(_sites(sites), map(_standard, names), strict=True)), ONE)])
         if text == "S":
             raise BadInput("S is a vector: write S.S, S(0).S(2), or one of Sx, Sy, Sz")
@@ -161,6 +165,8 @@ class Reader:
                         "operators that are multiplied need their sites: "
                         "write SzSz or Sz(0) Sz(1) for neighbours, and Sz^2 for a square"
                     )
+                if divide and isinstance(child, Token) and child.type == "NUMBER" and child.endswith(("i", "j")):
+                    raise BadInput("a/bi is ambiguous: write a/b i, or a/(bi)")
                 factor = {(): _inverse(_constant(factor, "a divisor"))} if divide else factor
                 total = factor if total is None else polynomials.multiplied(total, factor, self._allowance)
             divide = False

@@ -14,12 +14,12 @@ MAX_LENGTH = 20_000
 MAX_NESTING = 32
 
 _PLACE = r"(?: *i *(?:[+-] *[0-9]{1,6} *)?| *[+-]?[0-9]{1,6} *)"
-SITE = rf"(?:_?(?:\({_PLACE}\)|\[{_PLACE}\]|\{{{_PLACE}\}})|_?[0-9]{{1,6}}(?![0-9])|_i)"
-OPERATOR = r"(?:[Ss]\^?[xyzpmXYZ+-]|σ\^?[xyz]|[XYZIxyz])"
+SITE = rf"(?:[_ ]?(?:\({_PLACE}\)|\[{_PLACE}\]|\{{{_PLACE}\}})|_?[0-9]{{1,6}}(?![0-9])|_i)"
+OPERATOR = r"(?:S\^?[xyzpmXYZ+-]|s[xyzpm]|σ\^?[xyz]|[XYZIxyz])"
 _GRAMMAR = rf"""
 cell: sum (";" sum)*
-sum: SIGN? product (SIGN product)* (SIGN CONJUGATE)?
-product: _first (TIMES _signed | OVER _signed | _next)*
+sum: product (SIGN product)* (SIGN CONJUGATE)?
+product: _signed (TIMES _signed | OVER _signed | _next)*
 _signed: _first | negated
 negated: SIGN _first
 _first: NUMBER | number_power | _next

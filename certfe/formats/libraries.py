@@ -58,7 +58,12 @@ def from_operator(operator: Any, *, sites: str | None = None) -> Chain:
             "a matrix is read only as one term to repeat along the chain, never as a whole finite chain: "
             "confirm that it is one with from_operator(operator, sites='term')"
         )
-    chain = Chain.from_matrix(matrix, dims[0] if len(dims) > 1 or sites or dims[0] < 4 else _no_sites(dims[0]))
+    if not sites and len(dims) == 1 and dims[0] >= 4:
+        raise BadInput(
+            f"the {dims[0]}×{dims[0]} operator is not a tensor product of sites: give it dims such as "
+            "[[2, 2], [2, 2]], or confirm that it acts on one site with from_operator(operator, sites='term')"
+        )
+    chain = Chain.from_matrix(matrix, dims[0])
     return chain if sites else replace(chain, notes=(*chain.notes, _AS_TERM))
 
 
@@ -97,13 +102,6 @@ def observable(operator: Any, dim: int) -> ExactMatrix:
     if dim != 2:
         raise BadInput(f"the operator acts on qubits, but the sites of the chain have dimension {dim}")
     return observable_of(_polynomial(summands), dim, ROUNDING)
-
-
-def _no_sites(size: int) -> int:
-    raise BadInput(
-        f"the {size}×{size} operator is not a tensor product of sites: give it dims such as [[2, 2], [2, 2]], "
-        "or confirm that it acts on one site with from_operator(operator, sites='term')"
-    )
 
 
 def _is_matrix(operator: Any) -> bool:
@@ -173,7 +171,7 @@ def _chain(summands: list[Summand], dim: int, sites: str | None, length: int | N
         spans = {shape: 1 + max(site for site, _ in shape) for shape in couplings}
         if any(not factors and value.entries for factors, value in summands):
             raise BadInput("a finite chain's constant has no site: remove it, and add its share to f yourself")
-        terms = [_polynomial(term.items()) for term in unit_cell(couplings, spans, length, ring=sites == "ring")]
+        terms = [_polynomial(term.items()) for term in unit_cell(couplings, spans, length, sites)]
         notes = [f"The finite chain of {length} sites was continued to an infinite one."]
     else:
         if sites is None and length > 2 and any(len(starts) > 1 for starts in couplings.values()):

@@ -20,7 +20,7 @@ from certfe.errors import BadInput
 from certfe.formats import libraries
 from certfe.formats.text import plain
 
-_LOOKS_LIKE_PATH = re.compile(r"^(?:\.{0,2}/|~|\w:\\)|\.(?:json|toml|np[yz]|[ct]sv|txt|dat|mat|xlsx?|ya?ml)$", re.I)
+_LOOKS_LIKE_PATH = re.compile(r"^(?:\.{0,2}/|~|\w:\\)|\.(?:[a-z]{3,5}|[A-Z]{3,4})$")
 _OPERATOR_WORD = re.compile(r"(?:(?:[XYZI]|[Ssσ][xyzpm])(?:_?\d+|_i)?)+")
 
 
@@ -50,7 +50,8 @@ def load_chain(
     if encoding is not None:
         raise BadInput("--encoding applies to files only")
     text = plain(str(model)).strip()
-    if text.lower() in models.MODELS or (re.fullmatch(r"[^\W\d]\w*", text) and not _OPERATOR_WORD.fullmatch(text)):
+    wordlike = re.fullmatch(r"[^\W\d][\w-]*", text) and not any(map(_OPERATOR_WORD.fullmatch, text.split("-")))
+    if wordlike or text.lower() in models.MODELS:
         return _named(text, parameters, size)
     from certfe.formats.expressions import expression_chain
 

@@ -32,7 +32,9 @@ def tenpy_chain(model: Any) -> Chain:
     for start, span, term in _mpo_terms(model.H_MPO, orders) if from_mpo else _bond_terms(model, orders):
         couplings.setdefault(span, {})[start] = term
     terms, notes = [], []
-    for by_span in unit_cell(couplings, {span: span for span in couplings}, len(sites), ring=infinite):
+    for by_span in unit_cell(
+        couplings, {span: span for span in couplings}, len(sites), "infinite" if infinite else "open"
+    ):
         size = dim ** max([2, *by_span])
         total = sum((term.padded(1, size // term.size) for term in by_span.values()), ExactMatrix(size))
         term, changes = hermitian_within(total, ROUNDING)
