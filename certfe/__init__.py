@@ -1,1 +1,54 @@
-"""Proved intervals for the free energy of infinite quantum spin chains."""
+"""Proved intervals for the free energy of infinite quantum spin chains.
+
+The names in `__all__` are the public interface (notes/reference.md). They load on first use, to keep start-up quick.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from certfe import models as models
+    from certfe.api.free_energy import free_energy as free_energy
+    from certfe.api.free_energy import radius as radius
+    from certfe.api.free_energy import tail as tail
+    from certfe.api.free_energy import true_error as true_error
+    from certfe.api.free_energy import verify as verify
+    from certfe.balls import Enclosure as Enclosure
+    from certfe.budget import progress as progress
+    from certfe.chains import Chain as Chain
+    from certfe.errors import BadInput as BadInput
+    from certfe.errors import CertfeError as CertfeError
+    from certfe.errors import InternalError as InternalError
+    from certfe.errors import NotProved as NotProved
+    from certfe.errors import WidthNotReached as WidthNotReached
+    from certfe.formats.load import load_chain as load_chain
+    from certfe.planner import Result as Result
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "api.free_energy": ["free_energy", "radius", "tail", "true_error", "verify"],
+    "balls": ["Enclosure"],
+    "budget": ["progress"],
+    "chains": ["Chain"],
+    "errors": ["BadInput", "CertfeError", "InternalError", "NotProved", "WidthNotReached"],
+    "formats.load": ["load_chain"],
+    "planner": ["Result"],
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+__all__ = ["models"]
+__all__ += _HOME_OF
+
+
+def __getattr__(name: str) -> Any:
+    if name == "models":
+        return import_module("certfe.models")
+    if name in _HOME_OF:
+        return getattr(import_module(f"certfe.{_HOME_OF[name]}"), name)
+    raise AttributeError(f"module 'certfe' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

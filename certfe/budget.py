@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 
 _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
@@ -54,6 +55,7 @@ def progress(listener: Callable[[str], None]) -> Iterator[None]:
         _listener.reset(token)
 
 
+@cache
 def usable_memory() -> float:
     """Bytes that one computation may plan on: half of what the machine or the container has."""
     sizes = []

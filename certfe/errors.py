@@ -30,6 +30,10 @@ class WidthNotReached(CertfeError):
         return str(self.args[0])
 
 
+class Interrupted(WidthNotReached, KeyboardInterrupt):
+    """Ctrl-C, with the best result proved before it."""
+
+
 class InternalError(CertfeError):
     """Something that the proofs exclude has happened: certfe or a library under it is faulty."""
 

@@ -54,6 +54,12 @@ class Enclosure:
     def overlaps(self, other: Enclosure) -> bool:
         return self.lower <= other.upper and other.lower <= self.upper
 
+    def widened(self, margin: Fraction) -> Enclosure:
+        return Enclosure(self.lower - margin, self.upper + margin)
+
+    def __sub__(self, other: Enclosure) -> Enclosure:
+        return Enclosure(self.lower - other.upper, self.upper - other.lower)
+
     def scaled(self, factor: Fraction | int, shift: Fraction | int = 0) -> Enclosure:
         """The exact image under x → factor · x + shift."""
         return Enclosure(*sorted((factor * self.lower + shift, factor * self.upper + shift)))
@@ -72,13 +78,20 @@ class Enclosure:
         return iv.make_mpf(tuple(libmp.from_rational(x.numerator, x.denominator, bits, way) for x, way in rounded))
 
     def __float__(self) -> NoReturn:
-        raise TypeError("an Enclosure is not a float: take float(x.midpoint), which proves nothing, or x.lower, x.upper")
+        raise TypeError(
+            "an Enclosure is not a float: take float(x.midpoint), which proves nothing, or x.lower, x.upper"
+        )
 
     def decimals(self) -> tuple[str, str]:
         """Both ends as decimal text, rounded outward about three digits past the width."""
         place = self._last_place()
         unit = Fraction(10) ** place
         return _decimal(math.floor(self.lower / unit), place), _decimal(math.ceil(self.upper / unit), place)
+
+    def as_printed(self) -> Enclosure:
+        """The interval that `decimals` spells."""
+        unit = Fraction(10) ** self._last_place()
+        return Enclosure(math.floor(self.lower / unit) * unit, math.ceil(self.upper / unit) * unit)
 
     @property
     def digits(self) -> str:
@@ -121,18 +134,19 @@ def _decimal(integer: int, place: int) -> str:
     return f"{sign}{digits[:place]}.{digits[place:]}"
 
 
-def rounded_up(value: Fraction) -> str:
-    """A non-negative width or error to two digits, never understated.
+def rounded_up(value: Fraction, digits: int = 2) -> str:
+    """A non-negative width or error to a few digits, never understated.
 
     >>> rounded_up(Fraction(1, 3000))
     '3.4e-4'
     """
     if not value:
         return "0"
-    place = math.floor(approx_log2(value) * math.log10(2)) - 2
-    while (leading := math.ceil(value / Fraction(10) ** place)) >= 100:
+    place = math.floor(approx_log2(value) * math.log10(2)) - digits
+    while (leading := math.ceil(value / Fraction(10) ** place)) >= 10**digits:
         place += 1
-    return f"{leading // 10}.{leading % 10}" + (f"e{place + 1}" if place + 1 else "")
+    text, exponent = str(leading), place + digits - 1
+    return f"{text[0]}.{text[1:]}" + (f"e{exponent}" if exponent else "")
 
 
 def exact_text(value: Fraction) -> str:

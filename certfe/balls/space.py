@@ -62,18 +62,23 @@ class Space:
 
     def sector_sizes(self) -> list[int]:
         """The sizes alone, which are cheap even where the space is far too big to work in."""
-        sizes = {(0,) * len(self.moduli): 1}
-        for site in self.sites:
-            before, sizes = sizes, {}
-            for total, count in before.items():
-                for charge in site:
-                    grown = self.add(total, charge)
-                    sizes[grown] = sizes.get(grown, 0) + count
-        return list(sizes.values())
+        return list(_sector_sizes(self).values())
 
 
 def _reduced(charge: Sequence[int], moduli: Sequence[int]) -> Charge:
     return tuple(int(q % n if n else q) for q, n in zip(charge, moduli, strict=True))
+
+
+@lru_cache(maxsize=256)
+def _sector_sizes(space: Space) -> dict[Charge, int]:
+    if not space.sites:
+        return {(0,) * len(space.moduli): 1}
+    sizes: dict[Charge, int] = {}
+    for total, count in _sector_sizes(space[:-1]).items():
+        for charge in space.sites[-1]:
+            grown = space.add(total, charge)
+            sizes[grown] = sizes.get(grown, 0) + count
+    return sizes
 
 
 @lru_cache(maxsize=256)

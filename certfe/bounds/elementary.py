@@ -13,9 +13,9 @@ from certfe.chains import Chain
 
 
 def pressure(chain: Chain, beta: Fraction, prec: int) -> PressureBounds:
-    """log d - tr h / d² ≤ p ≤ log d - λmin(h) (proofs/pressure.md, Lemma "elementary bounds")."""
-    term = chain.term * beta
-    lowest = smallest_eigenvalue(term.traceless().ball(chain.cell_space**2, 66))
+    """log d - tr h / dʳ ≤ p ≤ log d - λmin(h) (proofs/pressure.md, Lemma "elementary bounds")."""
+    term = chain.unit_term * beta
+    lowest = smallest_eigenvalue(term.traceless().ball(chain.unit_space**chain.reach, 66))
     with ctx.workprec(prec):
-        below, above = ends(arb(chain.cell_space.dim).log())
-    return PressureBounds.restored(below, above - lowest, term, chain.cell, prec)
+        below, above = ends(arb(chain.unit_space.dim).log())
+    return PressureBounds.restored(below, above - lowest, term, chain.period, prec)

@@ -24,25 +24,31 @@ class MarkovWitness:
     """P, Q and the potential A, each on window - 1 sites. Without A there is only the upper bound."""
 
     window: int
-    prec: int
+    precision: int
     left: BallMatrix
     right: BallMatrix
     potential: BallMatrix | None = None
+
+
+def exponents(term: ExactMatrix, site: Space, witness: MarkovWitness) -> tuple[BallMatrix, BallMatrix]:
+    """B = P⊗1 + 1⊗Q - h, with h on the last sites of the window, and C = P + Q."""
+    span = sites_of(term, site.dim)
+    if witness.window < span:
+        raise NotProved("the window is shorter than the term")
+    p, q = (
+        hermitian_witness(x, site ** (witness.window - 1), witness.precision) for x in (witness.left, witness.right)
+    )
+    h = term.ball(site**span, witness.precision).pad("left", site ** (witness.window - span))
+    return combine([(1, p.pad("right", site)), (1, q.pad("left", site)), (-1, h)]), p + q
 
 
 class Channel:
     """The channel Φ from L - 1 sites to L that sends τ ∝ e^C to σ ∝ e^B."""
 
     def __init__(self, term: ExactMatrix, site: Space, witness: MarkovWitness) -> None:
-        self.term, self.site, self.prec = term, site, witness.prec
-        span = sites_of(term, site.dim)
-        if witness.window < span:
-            raise NotProved("the window is shorter than the term")
-        self.memory = site ** (witness.window - 1)
-        p, q = (hermitian_witness(x, self.memory, self.prec) for x in (witness.left, witness.right))
-        h = term.ball(site**span, self.prec).pad("left", site ** (witness.window - span))
-        self.B = combine([(1, p.pad("right", site)), (1, q.pad("left", site)), (-1, h)])
-        self.C = p + q
+        self.term, self.site, self.prec = term, site, witness.precision
+        self.B, self.C = exponents(term, site, witness)
+        self.memory = self.C.rows
         self.root = expm(self.B, Fraction(1, 2))
         self.inverse_root = expm(self.C, Fraction(-1, 2))
         self.V = self.root @ self.inverse_root.pad("right", site)
@@ -54,7 +60,7 @@ class Channel:
         return largest_eigenvalue(self.N)
 
     @cached_property
-    def _tau(self) -> BallMatrix:
+    def tau(self) -> BallMatrix:
         weight = expm(self.C)
         with ctx.workprec(self.prec + 64):
             return weight * (1 / weight.trace().real)
@@ -62,28 +68,30 @@ class Channel:
     @cached_property
     def _z(self) -> arb:
         """tr e^B / tr e^C."""
-        return (self._tau @ self.N).trace().real
+        return (self.tau @ self.N).trace().real
 
     def dual(self, y: BallMatrix) -> BallMatrix:
         """Φ†(Y) = tr_L(V†YV) / b + tr(σY) (1 - N/b), where tr(σY) = tr(τ tr_L V†YV) / z."""
         pulled = (self.V.adjoint() @ (y @ self.V)).partial_trace("right")
         with ctx.workprec(self.prec + 64):
-            mean = (self._tau @ pulled).trace() / self._z
+            mean = (self.tau @ pulled).trace() / self._z
             return combine([(1 / self.b, pulled), (-mean / ball(self.b), self.N)]).shifted(mean)
 
-    def _before_first_step(self, x: ExactMatrix) -> BallMatrix:
-        """The Y on L sites with W(x) = Φ†(Y): x as it stands just after its first site is made."""
+    def _before_first_step(self, x: ExactMatrix, known: dict[ExactMatrix, BallMatrix]) -> BallMatrix:
+        """The Y on L sites with W(x) = Φ†(Y): x as it stands just after its first site is made. `known` keeps W."""
         if x.size == self.site.dim:
             return x.ball(self.site, self.prec).pad("right", self.memory)
         total = BallMatrix.identity(self.site, self.prec).pad("right", self.memory) * 0
         for (a, b), rest in x.split(self.site.dim).items():
+            if rest not in known:
+                known[rest] = self.dual(self._before_first_step(rest, known))
             corner = ExactMatrix.unit(self.site.dim, a, b).ball(self.site, self.prec)
-            total += corner.kron(self.dual(self._before_first_step(rest)))
+            total += corner.kron(known[rest])
         return total
 
     @cached_property
     def _cost(self) -> BallMatrix:
-        return self.B + self._before_first_step(self.term)
+        return self.B + self._before_first_step(self.term, {})
 
     def gain(self, potential: BallMatrix) -> BallMatrix:
         """O + Φ†(1⊗A) - A, with O = C + log z - Φ†(B) - W(h)."""
@@ -96,9 +104,11 @@ def pressure(chain: Chain, beta: Fraction, witness: MarkovWitness) -> PressureBo
     """λmin(O + Φ†(1⊗A) - A) ≤ p ≤ log b (Theorems "lower bound" and "upper bound")."""
     term = chain.unit_term * beta
     channel = Channel(term.traceless(), chain.unit_space, witness)
-    with ctx.workprec(witness.prec + 64):
+    with ctx.workprec(witness.precision + 64):
         upper = upper_end(ball(channel.b).log())
     lower = None
     if witness.potential is not None:
-        lower = smallest_eigenvalue(channel.gain(hermitian_witness(witness.potential, channel.memory, witness.prec)))
-    return PressureBounds.restored(lower, upper, term, chain.period, witness.prec)
+        lower = smallest_eigenvalue(
+            channel.gain(hermitian_witness(witness.potential, channel.memory, witness.precision))
+        )
+    return PressureBounds.restored(lower, upper, term, chain.period, witness.precision)

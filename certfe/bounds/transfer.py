@@ -20,7 +20,7 @@ class TransferWitness:
     """A guess Z at the eigenvector, on window - 1 cells, and a telescoping field on one cell, or none."""
 
     window: int
-    prec: int
+    precision: int
     state: BallMatrix
     field: BallMatrix | None = None
 
@@ -62,8 +62,8 @@ def spectral_radius(step: TransferMap, guess: BallMatrix) -> Enclosure:
 
 
 def _centred_radius(chain: Chain, beta: Fraction, witness: TransferWitness) -> Enclosure:
-    state = hermitian_witness(witness.state, chain.cell_space ** (witness.window - 1), witness.prec)
-    step = TransferMap(centred_term(chain, witness.field, witness.prec), beta, witness.window)
+    state = hermitian_witness(witness.state, chain.cell_space ** (witness.window - 1), witness.precision)
+    step = TransferMap(centred_term(chain, witness.field, witness.precision), beta, witness.window)
     return spectral_radius(step, state)
 
 
@@ -71,8 +71,8 @@ def radius(chain: Chain, beta: Fraction, witness: TransferWitness) -> Enclosure:
     """r_L for the term of two cells as it is given. A shift of h by c multiplies r_L by e^-c."""
     if witness.field is not None or chain.uncertainty:
         raise NotProved("r_L belongs to one exact term, with no added field")
-    centred, mean = _centred_radius(chain, beta, witness), mean_of(chain.term * beta, witness.prec)
-    with ctx.workprec(witness.prec + 64):
+    centred, mean = _centred_radius(chain, beta, witness), mean_of(chain.term * beta, witness.precision)
+    with ctx.workprec(witness.precision + 64):
         lower = lower_end(ball(max(centred.lower, Fraction(0))) * ball(-mean.upper).exp())
         return Enclosure(lower, upper_end(ball(centred.upper) * ball(-mean.lower).exp()))
 
@@ -85,7 +85,7 @@ def term_spread(chain: Chain, beta: Fraction, field: BallMatrix | None) -> Fract
 def log_radius(chain: Chain, beta: Fraction, witness: TransferWitness) -> Enclosure:
     """log r_L for the traceless part of the term."""
     found = _centred_radius(chain, beta, witness)
-    with ctx.workprec(witness.prec + 64):
+    with ctx.workprec(witness.precision + 64):
         return Enclosure(lower_end(ball(found.lower).log()), upper_end(ball(found.upper).log()))
 
 
@@ -95,5 +95,5 @@ def pressure(chain: Chain, beta: Fraction, witness: TransferWitness) -> Pressure
     found = log_radius(chain, beta, witness)
     lower, upper = found.lower - tail, found.upper + tail
     return PressureBounds.restored(
-        lower, upper, chain.term * beta, chain.cell, witness.prec, tail=2 * tail, rounding=found.width
+        lower, upper, chain.term * beta, chain.cell, witness.precision, tail=2 * tail, rounding=found.width
     )

@@ -17,7 +17,7 @@ from certfe.chains.entries import hermitian_matrix, hermitian_within
 from certfe.chains.exact import ExactMatrix
 from certfe.errors import BadInput
 
-MAX_TERM_SIZE = 4096  # rows of the term on two cells
+MAX_TERM_SIZE = 4096  # rows
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,7 +40,7 @@ class Chain:
             raise BadInput("a chain needs sites of dimension 2 or more, and a term on two sites or more")
         if self.uncertainty < 0:
             raise BadInput("the uncertainty must not be negative")
-        require_feasible(self.dim, self.cell)
+        require_feasible(self.dim, self.reach * self.period)
         for term in self.terms:
             hermitian_within(term, Fraction(0))
 
@@ -84,7 +84,12 @@ class Chain:
         """How many sites must be blocked for the chain to be uniform and nearest-neighbour."""
         return self.period * (self.reach - 1)
 
+    @property
+    def can_be_blocked(self) -> bool:
+        return self.dim ** (2 * self.cell) <= MAX_TERM_SIZE
+
     def _sum_of_terms(self, starts: int, sites: int) -> ExactMatrix:
+        require_feasible(self.dim, sites)
         total = ExactMatrix(self.dim**sites)
         for start in range(starts):
             term = self.terms[start % self.period]
@@ -116,7 +121,7 @@ class Chain:
     def commutes(self) -> bool:
         """Whether h₁₂ and h₂₃ commute exactly, for h = `term`."""
         dim = self.dim**self.cell
-        if dim * len(self.term.entries) > 2**19:
+        if not self.can_be_blocked or dim * len(self.term.entries) > 2**19:
             return False  # too big to test; saying no only keeps a tail that may not be needed
         first, second = self.term.padded(1, dim), self.term.padded(dim, 1)
         for rows in (dim, first.size):  # a few rows settle most chains
@@ -129,6 +134,14 @@ class Chain:
         """The same chain, worked on in cells of a multiple of `sites` sites. Results stay per site."""
         period = math.lcm(self.period, whole_number(sites, "the number of sites in a cell", 1, 64))
         return replace(self, terms=self.terms * (period // self.period))
+
+    def perturbed(self, operators: Sequence[ExactMatrix], coupling: Fraction) -> Chain:
+        """H + coupling · Σ_i operators[i mod period], each operator acting from site i on."""
+        terms = []
+        for term, operator in zip(self.terms, operators, strict=True):
+            size = max(term.size, operator.size)
+            terms.append(term.padded(1, size // term.size) + coupling * operator.padded(1, size // operator.size))
+        return replace(self, terms=tuple(terms), description="")
 
     def without_sectors(self) -> Chain:
         """The same chain, with its conserved charges ignored."""
@@ -144,13 +157,18 @@ class Chain:
 
     def spelled_out(self, most: float = math.inf) -> str:
         """The Hamiltonian in words and entries, from the terms alone. Lists `most` entries of each term at most."""
+        return f"sites of dimension {self.dim}; {self.spell(self.terms, 'h', most)}"
+
+    def spell(self, terms: Sequence[ExactMatrix], symbol: str, most: float = math.inf) -> str:
+        """Any matrices placed like the chain's terms, in words and entries."""
         lines = []
-        for start, (term, span) in enumerate(zip(self.terms, self.spans, strict=True)):
+        for start, term in enumerate(terms):
+            span = sites_of(term, self.dim)
             where = "every site i" if self.period == 1 else f"every site i ≡ {start} mod {self.period}"
-            entries = [f"h[{i}][{j}] = {text}" for i, j, text in term.entry_texts()]
+            entries = [f"{symbol}[{i}][{j}] = {text}" for i, j, text in term.entry_texts()]
             listed = f"{len(entries)} entries not zero" if len(entries) > most else ", ".join([*entries, "all else 0"])
             lines.append(f"on sites i..i+{span - 1}, for {where}, the {term.size}×{term.size} term with {listed}")
-        return f"sites of dimension {self.dim}; " + "; ".join(lines)
+        return "; ".join(lines)
 
     def __str__(self) -> str:
         within = f"; each term known to within {exact_text(self.uncertainty)} in norm" if self.uncertainty else ""
@@ -168,9 +186,8 @@ def sites_of(matrix: ExactMatrix, dim: int) -> int:
     return sites
 
 
-def require_feasible(dim: int, cell: int) -> None:
-    if 2 * cell * math.log2(dim) > math.log2(MAX_TERM_SIZE):
+def require_feasible(dim: int, sites: int) -> None:
+    if sites * math.log2(dim) > math.log2(MAX_TERM_SIZE):
         raise BadInput(
-            f"the chain needs cells of {cell} site(s) of dimension {dim}; "
-            f"the limit on the dimension of a cell is {math.isqrt(MAX_TERM_SIZE)}"
+            f"this needs a term on {sites} sites of dimension {str(dim)[:20]}; the limit is {MAX_TERM_SIZE} states in all"
         )

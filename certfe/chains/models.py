@@ -18,8 +18,6 @@ from certfe.chains.exact import ExactMatrix
 from certfe.chains.operators import dimension_of, pauli_matrices, spin_operators
 from certfe.errors import unknown
 
-__all__ = ["heisenberg", "hubbard", "ising", "j1j2", "xxz", "xy"]
-
 
 def heisenberg(J: Any = 1, B: Any = 0, spin: Any = "1/2") -> Chain:
     """H = Σ J S_i·S_(i+1) - B Sz_i"""

@@ -15,7 +15,7 @@ def dimension_of(spin: Any) -> int:
     dim = 2 * positive(spin, "spin") + 1
     if dim.denominator != 1:
         raise BadInput(f"spin must be one of 1/2, 1, 3/2, ..., but is {spin}")
-    require_feasible(int(dim), 1)
+    require_feasible(int(dim), 2)
     return int(dim)
 
 

@@ -9,12 +9,13 @@ import numpy as np
 from certfe.budget import checkpoint
 
 LinearMap = Callable[[np.ndarray], np.ndarray]
+_MOST_STEPS = 60
 _BASIS_BYTES = 1e9
 
 
-def _arnoldi(apply: LinearMap, start: np.ndarray, steps: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _arnoldi(apply: LinearMap, start: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """After each step, the orthonormal rows so far and the Hessenberg matrix, which has one row more."""
-    steps = min(steps, start.size, max(12, int(_BASIS_BYTES / start.nbytes)))
+    steps = min(_MOST_STEPS, start.size, max(12, int(_BASIS_BYTES / start.nbytes)))
     basis, hessenberg = np.empty((steps + 1, start.size)), np.zeros((steps + 1, steps))
     basis[0] = start / np.linalg.norm(start)
     for k in range(steps):
@@ -31,7 +32,7 @@ def _arnoldi(apply: LinearMap, start: np.ndarray, steps: int) -> Iterator[tuple[
         basis[k + 1] = image / length
 
 
-def solve(apply: LinearMap, target: np.ndarray, tolerance: float, steps: int = 60, restarts: int = 3) -> np.ndarray:
+def solve(apply: LinearMap, target: np.ndarray, tolerance: float, restarts: int) -> np.ndarray:
     """An x with apply(x) near `target`, to a relative `tolerance` if GMRES gets there."""
     solution, scale = np.zeros_like(target), np.abs(target).max(initial=0)
     if not scale > 0:
@@ -40,7 +41,7 @@ def solve(apply: LinearMap, target: np.ndarray, tolerance: float, steps: int = 6
     enough = tolerance * np.linalg.norm(target)
     for _ in range(restarts):
         length = np.linalg.norm(residual)
-        for basis, hessenberg in _arnoldi(apply, residual, steps):  # noqa: B007
+        for basis, hessenberg in _arnoldi(apply, residual):  # noqa: B007
             wanted = length * np.eye(len(hessenberg))[0]
             weights = np.linalg.lstsq(hessenberg, wanted)[0]
             if (error := np.linalg.norm(hessenberg @ weights - wanted)) <= enough:
@@ -55,7 +56,7 @@ def dominant_eigenvector(apply: LinearMap, start: np.ndarray, tolerance: float, 
     """The eigenvector of the rightmost eigenvalue, which for a positive map is the spectral radius."""
     vector = start
     for _ in range(restarts):
-        for basis, hessenberg in _arnoldi(apply, vector, 60):  # noqa: B007
+        for basis, hessenberg in _arnoldi(apply, vector):  # noqa: B007
             values, vectors = np.linalg.eig(hessenberg[:-1])
             best = values.real.argmax()
             if converged := abs(hessenberg[-1, -1] * vectors[-1, best]) <= tolerance * abs(values[best]):

@@ -30,7 +30,9 @@ class Coordinates:
         return lambda vector: self.pack(apply(*self.unpack(vector)))
 
 
-def solve(apply: MatrixMap, targets: Sequence[FloatMatrix], tolerance: float, is_real: bool) -> list[FloatMatrix]:
+def solve(
+    apply: MatrixMap, targets: Sequence[FloatMatrix], tolerance: float, is_real: bool, restarts: int = 3
+) -> list[FloatMatrix]:
     """Matrices x with apply(*x) near `targets`."""
     coordinates = Coordinates(targets, is_real)
-    return coordinates.unpack(krylov.solve(coordinates.lift(apply), coordinates.pack(targets), tolerance))
+    return coordinates.unpack(krylov.solve(coordinates.lift(apply), coordinates.pack(targets), tolerance, restarts))

@@ -2,4 +2,6 @@
 
 from certfe.search.mirror.ladder import MirrorLadder
 
-__all__ = ["MirrorLadder"]
+LADDER = MirrorLadder
+
+__all__ = ["LADDER", "MirrorLadder"]

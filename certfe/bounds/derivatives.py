@@ -1,0 +1,96 @@
+"""Thermodynamic quantities as slopes of concave functions made of f (proofs/thermodynamics.md).
+
+`findings` are for the chains H + λO, each at its own β and λ. All quantities are per site.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+from flint import arb, ctx
+
+from certfe.balls import Enclosure, Space, eigenvalue_range
+from certfe.balls.scalars import upper_end
+from certfe.bounds.free_energy import Finding, conclude
+from certfe.chains import Chain, ExactMatrix
+from certfe.errors import InternalError, NotProved
+
+
+def slope(values: Mapping[Fraction, Enclosure], at: Fraction, known: Enclosure) -> Enclosure:
+    """The slope at `at` of a concave function, from its values and an interval `known` to hold it (Lemma "chords")."""
+    top = values[at].upper
+    lower = max([known.lower, *((y.lower - top) / (x - at) for x, y in values.items() if x > at)])
+    upper = min([known.upper, *((top - y.lower) / (at - x) for x, y in values.items() if x < at)])
+    if not lower <= upper:
+        raise InternalError(f"bounds on f contradict its concavity at {at}; report this: {dict(values)}, {known}")
+    return Enclosure(lower, upper)
+
+
+def _mean_range(operators: Sequence[ExactMatrix]) -> Enclosure:
+    """Holds the mean of the operators' expectation values, in any state."""
+    ranges = [eigenvalue_range(x.ball(Space.plain(x.size), 66)) for x in operators]
+    return Enclosure(
+        sum(x.lower for x in ranges) / Fraction(len(ranges)), sum(x.upper for x in ranges) / Fraction(len(ranges))
+    )
+
+
+def _at_coupling(findings: Sequence[Finding], coupling: Fraction | int) -> list[Finding]:
+    return [x for x in findings if x.evidence.coupling == coupling]
+
+
+def _by_beta(chain: Chain, beta: Fraction, findings: Sequence[Finding]) -> dict[Fraction, Enclosure]:
+    plain = _at_coupling(findings, 0)
+    return {b: conclude(chain, 1 / b, plain).enclosure for b in {beta, *(x.evidence.beta for x in plain)}}
+
+
+def energy(chain: Chain, beta: Fraction, findings: Sequence[Finding]) -> Enclosure:
+    """e = d(βf)/dβ, and βf is concave in β (Theorem "energy")."""
+    values = {b: f.scaled(b) for b, f in _by_beta(chain, beta, findings).items()}
+    return slope(values, beta, _mean_range(chain.terms).widened(chain.uncertainty))
+
+
+def entropy(chain: Chain, beta: Fraction, findings: Sequence[Finding]) -> Enclosure:
+    """s = -df/dT lies in [0, log d], and f is concave in T (Theorem "entropy")."""
+    with ctx.workprec(128):
+        known = Enclosure(-upper_end(arb(chain.dim).log()), Fraction(0))
+    return slope({1 / b: f for b, f in _by_beta(chain, beta, findings).items()}, 1 / beta, known).scaled(-1)
+
+
+def expectation(
+    chain: Chain, beta: Fraction, operators: Sequence[ExactMatrix], findings: Sequence[Finding], at: Fraction
+) -> Enclosure:
+    """⟨O⟩ = df/dλ in the chain H + at · O, and f is concave in λ (Theorem "expectation values")."""
+    values = {
+        coupling: conclude(coupled(chain, operators, coupling), 1 / beta, _at_coupling(findings, coupling)).enclosure
+        for coupling in {at, *(x.evidence.coupling for x in findings)}
+    }
+    return slope(values, at, _mean_range(operators))
+
+
+def coupled(chain: Chain, operators: Sequence[ExactMatrix], coupling: Fraction) -> Chain:
+    if coupling and not operators:
+        raise NotProved("there is no operator for the coupling to multiply")
+    return chain.perturbed(operators, coupling) if coupling else chain
+
+
+def heat_capacity(chain: Chain, beta: Fraction, step: Fraction, findings: Sequence[Finding]) -> Enclosure:
+    """The mean of de/dT over the temperatures within `step` of 1/β (Theorem "responses")."""
+    if not 0 < step < 1 / beta:
+        raise NotProved("the range of temperatures must be positive, and lie above zero")
+    hot, cold = (energy(chain, 1 / (1 / beta + change), findings) for change in (step, -step))
+    return _not_negative((hot - cold).scaled(1 / (2 * step)))
+
+
+def susceptibility(
+    chain: Chain, beta: Fraction, operators: Sequence[ExactMatrix], step: Fraction, findings: Sequence[Finding]
+) -> Enclosure:
+    """The mean of d⟨O⟩/dB in H - B·O, over the fields B within `step` of 0 (Theorem "responses")."""
+    if not step > 0:
+        raise NotProved("the range of fields must be positive")
+    along, against = (expectation(chain, beta, operators, findings, at) for at in (-step, step))
+    return _not_negative((along - against).scaled(1 / (2 * step)))
+
+
+def _not_negative(response: Enclosure) -> Enclosure:
+    return Enclosure(max(response.lower, Fraction(0)), response.upper)

@@ -1,0 +1,64 @@
+"""The routes to the pressure. Registering one here gives it to the planner, the command line and certificates.
+
+The planner takes a route's search from `certfe.search.<name>.LADDER`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from certfe.bounds import markov, mirror, transfer
+from certfe.bounds.pressure import PressureBounds
+from certfe.chains import Chain
+
+
+@dataclass(frozen=True)
+class Route:
+    name: str
+    witness: type
+    pressure: Callable[[Chain, Fraction, Any], PressureBounds]
+    sizes: Callable[[Any], dict[str, int]]  # of a witness, for display
+    log2_states: Callable[[Chain, Any], float]  # of the largest space that the bound works in
+    has_window: bool = True
+
+
+def _mirror_states(chain: Chain, witness: mirror.MirrorWitness) -> float:
+    rows = (2 * math.log2(bath.rows.dim * chain.dim) for bath in witness.bath_fields)
+    return max([witness.ring * math.log2(chain.dim), *rows])
+
+
+ROUTES = {
+    route.name: route
+    for route in (
+        Route(
+            "transfer",
+            transfer.TransferWitness,
+            transfer.pressure,
+            lambda w: {"window": w.window, "bits": w.precision},
+            lambda chain, w: w.window * chain.cell * math.log2(chain.dim),
+        ),
+        Route(
+            "markov",
+            markov.MarkovWitness,
+            markov.pressure,
+            lambda w: {"window": w.window, "bits": w.precision},
+            lambda chain, w: w.window * chain.period * math.log2(chain.dim),
+        ),
+        Route(
+            "mirror",
+            mirror.MirrorWitness,
+            mirror.pressure,
+            lambda w: {"bath": max(k.rows.dim for k in w.bath_fields), "ring": w.ring, "bits": w.precision},
+            _mirror_states,
+            has_window=False,
+        ),
+    )
+}
+
+
+def route_of(witness: Any) -> Route:
+    return next(route for route in ROUTES.values() if isinstance(witness, route.witness))

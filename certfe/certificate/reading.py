@@ -1,0 +1,114 @@
+"""From a file to a `Certificate` (notes/certificates.md). Whatever is malformed is `BadInput`; nothing is proved here."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any, get_args, get_origin, get_type_hints
+
+from certfe.balls import BallMatrix, Enclosure
+from certfe.bounds.derivatives import coupled
+from certfe.bounds.free_energy import Evidence
+from certfe.bounds.routes import ROUTES
+from certfe.certificate import fields
+from certfe.certificate.statement import FORMAT, QUANTITIES, VERSION, Certificate, Statement
+from certfe.chains import Chain, ExactMatrix
+from certfe.chains.chain import sites_of
+from certfe.errors import BadInput
+from certfe.files import PathLike
+
+MAX_FILE_BYTES = 2**30
+MAX_EVIDENCE = 64
+MAX_PERIOD = 6
+
+
+def read_certificate(path: PathLike) -> Certificate:
+    try:
+        return _certificate(_document(Path(path)))
+    except OSError as error:
+        raise BadInput(f"cannot read {path}: {error.strerror or error}") from None
+    except BadInput as error:
+        raise BadInput(f"{path} is not a usable certificate: {error}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(found := dict(pairs)) != len(pairs):
+        raise ValueError("an object repeats a key")
+    return found
+
+
+def _document(path: Path) -> dict[str, Any]:
+    if path.stat().st_size > MAX_FILE_BYTES or not path.is_file():
+        raise BadInput(f"it must be a regular file of at most {MAX_FILE_BYTES} bytes")
+    try:
+        document = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise BadInput(f"it is truncated, damaged or not JSON ({error})") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise BadInput(f'it lacks "format": "{FORMAT}"')
+    if fields.integer(document.get("version"), "the version", 1, 2**31) > VERSION:
+        raise BadInput(f"it has version {document['version']}, and this certfe reads up to {VERSION}; upgrade certfe")
+    return document
+
+
+def _certificate(document: dict[str, Any]) -> Certificate:
+    quantity = document.get("quantity")
+    if not isinstance(quantity, str) or quantity not in QUANTITIES:
+        raise BadInput(f"the quantity must be one of {', '.join(QUANTITIES)}")
+    needed = QUANTITIES[quantity]
+    fields.record(document, {"format", "version", "quantity", "claim", "chain", "evidence", *needed}, "the file")
+    chain = _chain(document["chain"])
+    given: dict[str, Any] = {name: fields.positive_rational(document[name], name) for name in needed & {"beta", "step"}}
+    if "window" in needed:
+        given["window"] = fields.integer(document["window"], "the window", 2, fields.MAX_LOG2_STATES)
+    if "operators" in needed:
+        given["operators"] = _operators(document["operators"], chain)
+    statement = Statement(quantity, chain, **given)
+    claim = fields.record(document["claim"], ("lower", "upper"), "the claim")
+    lower, upper = (fields.rational(claim[end], f"the claim's {end} end") for end in ("lower", "upper"))
+    if lower > upper:
+        raise BadInput("the claim's lower end is above its upper end")
+    evidence = fields.items(document["evidence"], "the evidence", MAX_EVIDENCE)
+    return Certificate(statement, Enclosure(lower, upper), tuple(_evidence(item, statement) for item in evidence))
+
+
+def _chain(value: Any) -> Chain:
+    fields.record(value, ("dim", "terms", "uncertainty"), "the chain")
+    terms = tuple(fields.hermitian(term, "a term") for term in fields.items(value["terms"], "the terms", MAX_PERIOD, 1))
+    return Chain(
+        fields.integer(value["dim"], "dim", 2, 64), terms, fields.rational(value["uncertainty"], "uncertainty")
+    )
+
+
+def _operators(value: Any, chain: Chain) -> tuple[ExactMatrix, ...]:
+    listed = fields.items(value, "the operators", chain.period, chain.period)
+    operators = tuple(fields.hermitian(operator, "an operator") for operator in listed)
+    if not all([sites_of(operator, chain.dim) for operator in operators]):  # noqa: C419
+        raise BadInput("an operator must act on at least one site")
+    return operators
+
+
+def _evidence(value: Any, statement: Statement) -> Evidence:
+    fields.record(value, ("route", "beta", "coupling", "witness"), "an item of evidence")
+    if not isinstance(value["route"], str) or value["route"] not in ROUTES:
+        raise BadInput(f"a route must be one of {', '.join(ROUTES)}")
+    route, coupling = ROUTES[value["route"]], fields.rational(value["coupling"], "a coupling")
+    if coupling and not statement.operators:
+        raise BadInput("a coupling must be 0 where there is no operator")
+    kinds = get_type_hints(route.witness)
+    stored = fields.record(value["witness"], kinds, f"a {route.name} witness")
+    witness = route.witness(**{name: _witness_field(stored[name], kind, name) for name, kind in kinds.items()})
+    if route.log2_states(coupled(statement.chain, statement.operators, coupling), witness) > fields.MAX_LOG2_STATES:
+        raise BadInput(f"a {route.name} witness needs a space of more than 2^{fields.MAX_LOG2_STATES} states")
+    return Evidence(fields.positive_rational(value["beta"], "the β of a witness"), witness, coupling)
+
+
+def _witness_field(value: Any, kind: Any, name: str) -> Any:
+    if kind is int:
+        least = 2 if name in ("window", "ring") or name.endswith("precision") else -fields.MAX_PRECISION
+        return fields.integer(value, f"'{name}'", least, fields.MAX_PRECISION)
+    if get_origin(kind) is tuple:
+        return tuple(_witness_field(item, get_args(kind)[0], name) for item in fields.items(value, f"'{name}'"))
+    if value is None and kind is not BallMatrix:
+        return None
+    return fields.dyadic_matrix(value, f"'{name}'")

@@ -1,0 +1,128 @@
+"""What a certificate claims, and how the claim is proved again from its witnesses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from certfe.balls import Enclosure
+from certfe.balls.enclosure import exact_text
+from certfe.bounds import derivatives, transfer
+from certfe.bounds.free_energy import Evidence, Finding, check, conclude
+from certfe.bounds.routes import route_of
+from certfe.budget import announce
+from certfe.chains import Chain, ExactMatrix
+from certfe.errors import NotProved
+
+FORMAT, VERSION = "certfe certificate", 1
+
+# Each quantity, with the fields of a Statement that it needs. It must have no others.
+QUANTITIES = {
+    "free-energy": {"beta"},
+    "radius": {"beta", "window"},
+    "energy": {"beta"},
+    "entropy": {"beta"},
+    "expectation": {"beta", "operators"},
+    "heat-capacity": {"beta", "step"},
+    "susceptibility": {"beta", "operators", "step"},
+    "ground-energy": set(),
+}
+
+
+@dataclass(frozen=True)
+class Statement:
+    """Names one real number. `operators` has one Hermitian matrix for each site of the unit cell, acting from it on."""
+
+    quantity: str
+    chain: Chain
+    beta: Fraction = Fraction(0)
+    window: int = 0
+    operators: tuple[ExactMatrix, ...] = ()
+    step: Fraction = Fraction(0)
+
+    def check(self, evidence: Evidence) -> Finding:
+        return check(derivatives.coupled(self.chain, self.operators, evidence.coupling), evidence)
+
+    def conclude(self, findings: Sequence[Finding]) -> Enclosure:
+        """The interval that findings about f give. r_L is not such a quantity."""
+        chain, beta = self.chain, self.beta
+        match self.quantity:
+            case "free-energy" | "ground-energy":
+                return conclude(chain, 1 / beta if beta else Fraction(0), findings).enclosure
+            case "energy":
+                return derivatives.energy(chain, beta, findings)
+            case "entropy":
+                return derivatives.entropy(chain, beta, findings)
+            case "expectation":
+                return derivatives.expectation(chain, beta, self.operators, findings, Fraction(0))
+            case "heat-capacity":
+                return derivatives.heat_capacity(chain, beta, self.step, findings)
+            case "susceptibility":
+                return derivatives.susceptibility(chain, beta, self.operators, self.step, findings)
+        raise NotProved(f"{self.quantity} does not follow from free energies")
+
+    def prove(self, evidence: Sequence[Evidence]) -> Enclosure:
+        """The interval that the evidence proves, with no search."""
+        if self.quantity == "radius":
+            return self._radius(evidence)
+        findings = []
+        for number, item in enumerate(evidence, 1):
+            announce(f"checking witness {number} of {len(evidence)} ({route_of(item.witness).name})")
+            findings.append(self.check(item))
+        return self.conclude(findings)
+
+    def _radius(self, evidence: Sequence[Evidence]) -> Enclosure:
+        match evidence:
+            case [Evidence(self.beta, transfer.TransferWitness(window=self.window) as witness, 0)]:
+                return transfer.radius(self.chain, self.beta, witness)
+        raise NotProved("r_L needs exactly one transfer witness, for the same β and window")
+
+    def subject(self) -> str:
+        """The number in words, from the data alone."""
+        at, step = f"at β = {exact_text(self.beta)}", exact_text(self.step)
+        return {
+            "free-energy": f"the free energy per site {at}",
+            "radius": f"the spectral radius r_L for L = {self.window} cells of {self.chain.cell} site(s) {at}",
+            "energy": f"the energy per site {at}",
+            "entropy": f"the entropy per site {at}",
+            "expectation": f"the expectation value per site of O {at}",
+            "heat-capacity": f"the mean heat capacity per site, over temperatures within {step} of 1/β, {at}",
+            "susceptibility": f"the mean of d⟨O⟩/dB per site in H - B·O, over fields B within {step} of 0, {at}",
+            "ground-energy": "the ground energy per site",
+        }[self.quantity]
+
+    def definitions(self) -> list[str]:
+        """H, and O if there is one, entry by entry."""
+        chain = self.chain
+        lines = [f"H is the infinite chain with {chain.spelled_out()}."]
+        if chain.uncertainty:
+            lines.append(f"Each term may be changed by up to {exact_text(chain.uncertainty)} in norm.")
+        if self.operators:
+            lines.append(f"O is the sum of these: {chain.spell(self.operators, 'O')}.")
+        return lines
+
+
+@dataclass(frozen=True)
+class Certificate:
+    statement: Statement
+    claim: Enclosure
+    evidence: tuple[Evidence, ...]
+
+    def verify(self) -> Enclosure:
+        """The interval that is proved, which lies inside the claim. Raises `NotProved` otherwise."""
+        proved = self.statement.prove(self.evidence)
+        if proved not in self.claim and proved.overlaps(self.claim) and proved.width < 16 * self.claim.width:
+            # Another LAPACK makes other guesses, which can change the rounding a little. More bits outweigh that.
+            with suppress(NotProved):
+                proved = self.statement.prove([_more_precise(item) for item in self.evidence])
+        if proved not in self.claim:
+            verdict = "is not proved" if proved.overlaps(self.claim) else "is false"
+            raise NotProved(f"the claim {self.claim} {verdict}: the witnesses prove {proved}")
+        return proved
+
+
+def _more_precise(evidence: Evidence) -> Evidence:
+    bits = {name: value + 22 for name, value in vars(evidence.witness).items() if name.endswith("precision")}
+    return replace(evidence, witness=replace(evidence.witness, **bits))

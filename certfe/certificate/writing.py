@@ -1,0 +1,79 @@
+"""A certificate as JSON text (notes/certificates.md)."""
+
+from __future__ import annotations
+
+import base64
+import json
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import fmpz
+
+from certfe.balls import BallMatrix, Space
+from certfe.balls.layout import Key
+from certfe.bounds.routes import route_of
+from certfe.certificate.statement import FORMAT, QUANTITIES, VERSION, Certificate
+from certfe.chains import ExactMatrix
+from certfe.files import PathLike, write_atomically
+
+
+def write_certificate(certificate: Certificate, path: PathLike) -> None:
+    statement, chain = certificate.statement, certificate.statement.chain
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "quantity": statement.quantity,
+        **{name: _value(getattr(statement, name)) for name in sorted(QUANTITIES[statement.quantity])},
+        "claim": {"lower": _value(certificate.claim.lower), "upper": _value(certificate.claim.upper)},
+        "chain": {name: _value(getattr(chain, name)) for name in ("dim", "terms", "uncertainty")},
+        "evidence": [
+            {
+                "route": route_of(item.witness).name,
+                "beta": _value(item.beta),
+                "coupling": _value(item.coupling),
+                "witness": {name: _value(value) for name, value in vars(item.witness).items()},
+            }
+            for item in certificate.evidence
+        ],
+    }
+    lines = (f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in document.items())
+    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _value(value: Any) -> Any:
+    if isinstance(value, Fraction):
+        return f"{fmpz(value.numerator)}/{fmpz(value.denominator)}".removesuffix("/1")
+    if isinstance(value, tuple):
+        return [_value(item) for item in value]
+    if isinstance(value, ExactMatrix):
+        return {"size": value.size, "entries": [[*key, _value(x)] for key, x in sorted(value.entries.items())]}
+    if isinstance(value, BallMatrix):
+        blocks = value.layout.blocks(value.integers())
+        return {
+            "rows": _space(value.rows),
+            "cols": _space(value.cols),
+            "exponent": value.exponent,
+            "blocks": [_block(key, block) for key, block in blocks.items() if block.any()],
+        }
+    return None if value is None else int(value)
+
+
+def _space(space: Space) -> dict[str, Any]:
+    return {"moduli": space.moduli, "sites": space.sites}
+
+
+def _block(key: Key, integers: np.ndarray) -> dict[str, Any]:
+    row, col, part = key
+    triangle = np.array_equal(integers, -integers.T if part else integers.T)
+    values = integers[np.tril_indices(len(integers))] if triangle else integers.ravel()
+    width = max(values.max(), -values.min()).bit_length() // 8 + 1
+    data = b"".join([value.to_bytes(width, "little", signed=True) for value in values])
+    return {
+        "row": row,
+        "col": col,
+        "imaginary": bool(part),
+        "triangle": triangle,
+        "bytes": width,
+        "data": base64.b64encode(data).decode(),
+    }

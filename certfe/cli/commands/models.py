@@ -1,0 +1,27 @@
+"""`models`."""
+
+from __future__ import annotations
+
+import argparse
+
+from certfe.cli import options
+from certfe.cli.options import Status
+from certfe.cli.output import emit
+
+
+def register(commands: options.Commands) -> None:
+    options.add_command(commands, "models", "list the named models, with their formulas and parameters", _models)
+
+
+def _models(arguments: argparse.Namespace) -> Status:
+    from certfe.chains.models import MODELS, defaults, formula
+
+    listed = [
+        {"name": name, "formula": formula(model), "parameters": defaults(model)} for name, model in MODELS.items()
+    ]
+    rows = []
+    for name, model in MODELS.items():
+        rows += [(name, formula(model)), ("", "  ".join(f"{key}={value}" for key, value in defaults(model).items()))]
+    headline = "S are spin operators; X, Y, Z are Pauli matrices. Set a parameter with -p NAME=VALUE."
+    emit(arguments, {"models": listed}, headline, rows)
+    return Status.SUCCESS

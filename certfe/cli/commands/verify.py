@@ -1,0 +1,29 @@
+"""`verify`."""
+
+from __future__ import annotations
+
+import argparse
+
+import certfe
+from certfe.cli import options
+from certfe.cli.options import Status
+from certfe.cli.output import emit, interval_fields
+from certfe.errors import NotProved
+
+
+def register(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "verify", "prove a certificate's claim again, with no search", _verify)
+    parser.add_argument("file", metavar="FILE", help="written by --certificate")
+
+
+def _verify(arguments: argparse.Namespace) -> Status:
+    try:
+        result = certfe.verify(arguments.file)
+    except NotProved as error:
+        emit(arguments, {"proved": False, "reason": str(error)}, f"NOT PROVED: {error}")
+        return Status.NOT_PROVED
+    statement = result.certificate.statement
+    words = [f"Proved: {statement.subject()} lies in {result}.", *statement.definitions()]
+    document = {"proved": True, "quantity": statement.quantity, **interval_fields(result), "statement": " ".join(words)}
+    emit(arguments, document, "\n".join(words))
+    return Status.SUCCESS

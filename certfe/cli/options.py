@@ -1,0 +1,84 @@
+"""The options that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any
+
+from certfe.errors import BadInput
+
+if TYPE_CHECKING:
+    from certfe.chains import Chain
+
+Commands = Any  # what ArgumentParser.add_subparsers returns
+
+
+class Status(IntEnum):
+    SUCCESS = 0
+    NOT_PROVED = 1
+    BAD_INPUT = 2
+    WIDTH_NOT_REACHED = 3
+    INTERNAL_ERROR = 70
+    INTERRUPTED = 130
+    BROKEN_PIPE = 141
+
+
+def add_command(
+    commands: Commands, name: str, summary: str, run: Callable[[argparse.Namespace], Status]
+) -> argparse.ArgumentParser:
+    parser = commands.add_parser(
+        name, help=summary, description=summary[0].upper() + summary[1:] + ".", allow_abbrev=False
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "model", metavar="MODEL", help='a name (see `certfe models`), an expression such as "XX + YY", or a file'
+    )
+    group = parser.add_argument_group("the model")
+    group.add_argument("-p", "--parameter", action="append", default=[], metavar="NAME=VALUE", help="set a parameter")
+    group.add_argument("--spin", metavar="S", help="the spin of a site (default 1/2)")
+    group.add_argument("--dim", metavar="D", help="the dimension of a site, for a matrix on more than two sites")
+    group.add_argument("--uncertainty", metavar="NORM", help="each term is known only to within this norm")
+    group.add_argument("--encoding", metavar="NAME", help="of a text file, where it cannot be told")
+
+
+def add_beta(parser: argparse.ArgumentParser, required: bool = True) -> None:
+    group = parser.add_mutually_exclusive_group(required=required)
+    group.add_argument("--beta", metavar="B", help="the inverse temperature, read exactly: 0.1 is one tenth")
+    group.add_argument("--temperature", metavar="T", help="instead of --beta")
+
+
+def add_effort(parser: argparse.ArgumentParser, default_width: str = "1e-10") -> None:
+    parser.add_argument("--width", metavar="W", help=f"the width to reach (default: aim for {default_width})")
+    parser.add_argument("--time-limit", metavar="S", help="in seconds (default 60)")
+
+
+def add_certificate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--certificate", metavar="FILE", help="save a proof that `certfe verify` can check")
+
+
+def parameters_of(arguments: argparse.Namespace) -> dict[str, str]:
+    parameters = {}
+    for setting in arguments.parameter:
+        name, equals, value = (part.strip() for part in setting.partition("="))
+        if not (name and equals and value):
+            raise BadInput(f"a parameter is set as -p NAME=VALUE, not {setting[:60]!r}")
+        if name in parameters:
+            raise BadInput(f"the parameter {name} is set twice")
+        parameters[name] = value
+    return parameters
+
+
+def chain_of(arguments: argparse.Namespace, **more_parameters: Any) -> Chain:
+    from certfe.formats.load import load_chain
+
+    parameters = parameters_of(arguments) | more_parameters
+    model = arguments.model.strip()
+    chain = load_chain(model, parameters, spin=arguments.spin, dim=arguments.dim, encoding=arguments.encoding)
+    return chain if arguments.uncertainty is None else chain.with_uncertainty(arguments.uncertainty)
