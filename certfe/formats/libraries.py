@@ -128,6 +128,7 @@ def _summands(operator: Any) -> Iterator[Summand]:
             "QuSpin's operators depend on their basis: for a chain, pass the static list to "
             "from_quspin(static, pauli=..., sites=...); for an observable, write an expression or a matrix"
         )
+    listed: list[tuple[Any, Any]]
     if library == "qiskit" and "SparsePauliOp" in kinds:
         listed = [(zip(qubits, word, strict=True), value) for word, qubits, value in operator.to_sparse_list()]
     elif library == "qiskit" and "Pauli" in kinds:

@@ -16,7 +16,7 @@ from certfe.formats.text import Row, looks_like_number, split_table
 NPY_MARK = b"\x93NUMPY"
 _REAL = r"[+-]?[\d.]++(?:[eEdD][+-]?\d++)?"
 _PAIR = re.compile(rf"\( *+({_REAL}) *+, *+({_REAL}) *+\)")
-_BRACKETED = re.compile(r"^[ \t]*+(?:\w++ *+= *+)?(?:(?:np\.)?array\()?\[(?=[\s\[(]*+[\d.+-])", re.MULTILINE)
+_BRACKETED = re.compile(r"^[ \t]*+(?:\w++ *+= *+)?(?:(?:np\.)?array\()?\[(?=[\s\[(]{0,99}+[\d.+-])", re.MULTILINE)
 
 
 def npy_matrix(data: bytes) -> np.ndarray:

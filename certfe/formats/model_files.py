@@ -107,7 +107,8 @@ def _json(text: str) -> Any:
     try:
         return json.loads(text, parse_float=_Numeral, parse_int=_Numeral, parse_constant=str, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
-        raise BadInput(f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}") from None
+        place = f"line {error.lineno}, column {error.colno}"
+        raise BadInput(f"{place}: not valid JSON: {error.msg}{_encoding_hint(text)}") from None
     except RecursionError:
         raise BadInput("the JSON is nested too deeply") from None
 
@@ -115,14 +116,20 @@ def _json(text: str) -> Any:
 def _toml(text: str) -> Any:
     if len(text) > MAX_TOML_CHARACTERS:
         raise BadInput(f"a TOML file may have {MAX_TOML_CHARACTERS} characters; put a larger matrix in JSON or .npy")
+    if re.search(r"0[xob]\w{1000}", text):  # these escape Python's limit on the digits of an integer
+        raise BadInput("a number has too many digits")
     try:
         if not _DEEP_KEY.search(text):  # these take tomllib quadratic time
             return tomllib.loads(text, parse_float=lambda numeral: _Numeral(numeral.replace("_", "")))
     except ValueError as error:
-        raise BadInput(f"not valid TOML: {str(error)[:200]}") from None
+        raise BadInput(f"not valid TOML: {str(error)[:200]}{_encoding_hint(text)}") from None
     except RecursionError:
         pass
     raise BadInput("the TOML is nested too deeply")
+
+
+def _encoding_hint(text: str) -> str:
+    return "" if text.isascii() else ". If the file is not in UTF-8, name its code page with --encoding"
 
 
 def _model(content: Any) -> Model:

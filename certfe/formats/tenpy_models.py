@@ -31,7 +31,8 @@ def tenpy_chain(model: Any) -> Chain:
     from_mpo = hasattr(model, "H_MPO")
     for start, span, term in _mpo_terms(model.H_MPO, orders) if from_mpo else _bond_terms(model, orders):
         couplings.setdefault(span, {})[start] = term
-    terms, notes = [], []
+    terms = []
+    notes: list[str] = []
     for by_span in unit_cell(
         couplings, {span: span for span in couplings}, len(sites), "infinite" if infinite else "open"
     ):

@@ -26,10 +26,13 @@ _PLAIN = str.maketrans(
     dict.fromkeys("−–‐‑－", "-")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000\f", " ")
     | dict.fromkeys("\r\x85\u2028\u2029", "\n")
+    | dict(zip("０１２３４５６７８９．＋", "0123456789.+", strict=True))
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a")
 )
-_COMMENT_LINE = re.compile(r'[ \t"]*(?:[#%!]+|//)')
-_TRAILING_COMMENT = re.compile(r"[ \t](?:#(?![A-Z/]+[!?0]|N/A)|[%!] |//)")  # but #N/A is a spreadsheet's cell
+_SPREADSHEET_ERROR = r"#(?:N/A|NV\b|DIV/0!|(?:VALUE|NUM|REF|NULL|WERT|ZAHL)!|NAME\?)"  # a cell, not a comment
+_MISSING = re.compile(rf"{_SPREADSHEET_ERROR}|n/?a|null|none|missing|\*{{3,}}", re.IGNORECASE)
+_COMMENT_LINE = re.compile(rf'[ \t"]*(?!{_SPREADSHEET_ERROR})(?:[#%!]+|//)')
+_TRAILING_COMMENT = re.compile(rf"[ \t](?!{_SPREADSHEET_ERROR})(?:#|[%!] |//)")
 _NUMBER = re.compile(r"\(?[+-]?(?:\.?\d[\d.,()/*edij+-]*|(?:nan|inf|infinity)\)?|[ij])", re.IGNORECASE)
 _WORD = re.compile(r'[^\s,;"|]+')
 _SPACE_BETWEEN_NUMBERS = re.compile(r"[\d.ij)] +[(+-]?\.?\d")
@@ -72,7 +75,7 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
-    """The text of a file, made `plain`."""
+    """The text of a file, made `plain`, without the Markdown fence that it may have been pasted with."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     chosen = encoding or marked
     try:
@@ -83,7 +86,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         raise BadInput(f"unknown --encoding {str(encoding)[:40]!r}; try utf-8, utf-16, cp1252 or gbk") from None
     if "\0" in text:
         raise BadInput("the file is not text; save it as CSV or plain text, or name its encoding with --encoding")
-    return plain(text)
+    return re.sub(r"(?m)^```\w*$", "", plain(text))
 
 
 def plain(text: str) -> str:
@@ -118,7 +121,7 @@ def split_table(text: str) -> Table:
         raise BadInput(f"the file has more than {MAX_CELLS} cells")
     comments, lines = {}, {}
     for number, line in enumerate(text.split("\n"), 1):
-        if (mark := _COMMENT_LINE.match(line)) and not line.startswith("#N/A"):
+        if mark := _COMMENT_LINE.match(line):
             comments[number] = line[mark.end() :].lstrip(" ")
         elif (line := _TRAILING_COMMENT.split(line, 1)[0]).strip(' \t,;"') and not re.fullmatch('"?sep=."?', line):
             lines[number] = _SPACED_COMPLEX.sub(r"\1", line)
@@ -139,7 +142,7 @@ def _first_data_line(lines: dict[int, str]) -> float:
     """The first line that is mostly numbers, or has its numbers where the last line has them."""
 
     def pattern(line: str) -> list[bool]:
-        return [looks_like_number(word) for word in _WORD.findall(line)]
+        return [looks_like_number(word) or bool(_MISSING.fullmatch(word)) for word in _WORD.findall(line)]
 
     last = pattern(next(reversed(lines.values()), ""))
     for number, line in lines.items():

@@ -128,7 +128,7 @@ def test_openfermion_fermions():
 
 
 def open_ends(chain, length):
-    """All terms that start on the first `length` sites, on enough sites to hold them, the extra ones traced out."""
+    """All terms that start on the first `length` sites, with the sites beyond them traced out."""
     extra = chain.dim ** (max(chain.spans) - 1)
     size = chain.dim**length
     total = ExactMatrix(size * extra)

@@ -76,6 +76,7 @@ def test_as_numpy_writes(load, matrix):
     [
         *(("Wärme\n" + CSV).encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
         CSV.replace("\n", "\r"),
+        "```csv\n" + CSV.replace("0.25", "０．２５") + "```\n",
         CSV.replace("\n", ",,\r\n,,,,,\r\n"),
         CSV.replace("-", "−").replace("0.25", "2.5D-01"),
         *(CSV.replace(",", mark).replace(".", ",") for mark in "; \t"),
@@ -127,6 +128,8 @@ REFUSALS = [
     ("m.toml", "a." * 100_000 + "a = 1", "nested"),
     ("m.toml", 'hamiltonian = "ZZ"\n[parameters]\nspin = 1', "not a parameter"),
     ("m.toml", 'hamiltonian = "ZZ"\n[parameters]\nJ = 1', "not used"),
+    ("m.toml", "matrix = [[[0x" + "9" * 9000 + "]]]", "too many digits"),
+    ("h.txt", "[\n" * 100_000, "no rows"),
     ("h.csv", " \n", "empty"),
     ("h.csv", CSV.replace("-1.125", "nan"), "line 3.*finite"),
     ("h.csv", CSV.replace("-1.125", ""), "line 3: entry 3 is missing"),

@@ -20,6 +20,11 @@ def test_heading_and_line_numbers():
     assert table.rows == (Row(4, ("1", "-0.5(2)")), Row(6, ("2", "")), Row(7, ("#N/A", "nan")))
 
 
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#VALUE!", "n/a", "NaN", "*****", ""])
+def test_a_first_row_with_a_missing_value_is_kept(cell):
+    assert split_table(f"T,f\n{cell},2\n3,4").rows[0] == Row(2, (cell, "2"))
+
+
 def test_rows_with_labels_are_rows():
     assert [row.line for row in split_table("a,b,c,beta,f\nx,y,z,1,2\nx,y,z,3,4").rows] == [2, 3]
 
