@@ -129,11 +129,10 @@ def split_table(text: str) -> Table:
     body = {number: line for number, line in lines.items() if number >= first}
     delimiter = _delimiter(list(body.values()))
     above = sorted(item for item in (comments | lines).items() if item[0] < first and item[1].strip())
-    heading = [Row(number, _cells(line, delimiter, number)) for number, line in above]
     rows = _with_decimal_points([Row(n, _cells(line, delimiter, n)) for n, line in body.items()], delimiter)
     width = max((len(_without_empty_end(row.cells)) for row in rows), default=0)
     return Table(
-        tuple(Row(row.line, _without_empty_end(row.cells)) for row in heading),
+        tuple(Row(number, _heading_cells(line, delimiter, number, width)) for number, line in above),
         tuple(Row(row.line, row.cells[:width]) for row in rows),
     )
 
@@ -173,6 +172,14 @@ def _cells(line: str, delimiter: str, number: int) -> tuple[str, ...]:
     except csv.Error as error:
         raise BadInput(f"line {number} cannot be split into cells: {error}") from None
     return tuple(cell.strip() for cell in cells)
+
+
+def _heading_cells(line: str, delimiter: str, number: int, width: int) -> tuple[str, ...]:
+    """A header is often typed with other separators than the rows: take the split that fits them, if any does."""
+    splits = [_without_empty_end(_cells(line, mark, number)) for mark in (delimiter, "\t", ";", ",")]
+    splits += [tuple(re.split(r"\s{2,}", line.strip())), _cells(line, " ", number)]
+    fitting = (cells for cells in splits if len(cells) == width)
+    return splits[0] if len(splits[0]) > 1 and delimiter in ",;" else next(fitting, splits[0])
 
 
 def _without_empty_end(cells: tuple[str, ...]) -> tuple[str, ...]:

@@ -25,6 +25,12 @@ def test_a_first_row_with_a_missing_value_is_kept(cell):
     assert split_table(f"T,f\n{cell},2\n3,4").rows[0] == Row(2, (cell, "2"))
 
 
+@pytest.mark.parametrize("header", ["β    free energy", "# β, free energy", 'β "free energy"'])
+@pytest.mark.parametrize("row", ["1\t2", "1 2"])
+def test_a_header_may_have_other_separators(header, row):
+    assert split_table(f"{header}\n{row}").heading == (Row(1, ("β", "free energy")),)
+
+
 def test_rows_with_labels_are_rows():
     assert [row.line for row in split_table("a,b,c,beta,f\nx,y,z,1,2\nx,y,z,3,4").rows] == [2, 3]
 
