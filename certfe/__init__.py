@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from certfe.api.free_energy import tail as tail
     from certfe.api.free_energy import true_error as true_error
     from certfe.api.free_energy import verify as verify
+    from certfe.api.thermo import observe as observe
     from certfe.balls import Enclosure as Enclosure
     from certfe.budget import progress as progress
     from certfe.chains import Chain as Chain
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from certfe.errors import InternalError as InternalError
     from certfe.errors import NotProved as NotProved
     from certfe.errors import WidthNotReached as WidthNotReached
+    from certfe.formats.libraries import from_operator as from_operator
+    from certfe.formats.libraries import from_quspin as from_quspin
     from certfe.formats.load import load_chain as load_chain
     from certfe.planner import Result as Result
 
@@ -30,10 +33,12 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "api.free_energy": ["free_energy", "radius", "tail", "true_error", "verify"],
+    "api.thermo": ["observe"],
     "balls": ["Enclosure"],
     "budget": ["progress"],
     "chains": ["Chain"],
     "errors": ["BadInput", "CertfeError", "InternalError", "NotProved", "WidthNotReached"],
+    "formats.libraries": ["from_operator", "from_quspin"],
     "formats.load": ["load_chain"],
     "planner": ["Result"],
 }

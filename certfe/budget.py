@@ -6,10 +6,11 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
@@ -29,14 +30,23 @@ def seconds_left() -> float:
     return _deadline.get() - time.monotonic()
 
 
-@contextmanager
-def limited_to(seconds: float) -> Iterator[None]:
+def limited_to(seconds: float) -> AbstractContextManager[None]:
     """Inside, `checkpoint` raises after `seconds`, or sooner if an outer limit says so."""
-    token = _deadline.set(min(_deadline.get(), time.monotonic() + seconds))
+    return _setting(_deadline, min(_deadline.get(), time.monotonic() + seconds))
+
+
+def unlimited() -> AbstractContextManager[None]:
+    """For the little work without which there would be no answer at all."""
+    return _setting(_deadline, math.inf)
+
+
+@contextmanager
+def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _deadline.reset(token)
+        variable.reset(token)
 
 
 def announce(activity: str) -> None:
@@ -45,14 +55,9 @@ def announce(activity: str) -> None:
         listener(activity)
 
 
-@contextmanager
-def progress(listener: Callable[[str], None]) -> Iterator[None]:
+def progress(listener: Callable[[str], None]) -> AbstractContextManager[None]:
     """Inside, `listener` is called with a line of text whenever a new step starts."""
-    token = _listener.set(listener)
-    try:
-        yield
-    finally:
-        _listener.reset(token)
+    return _setting(_listener, listener)
 
 
 @cache

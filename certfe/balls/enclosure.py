@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-import os
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import takewhile
 from typing import Any, NoReturn
 
 from flint import arb, ctx, fmpz
@@ -97,7 +97,7 @@ class Enclosure:
     def digits(self) -> str:
         """The leading digits that all numbers in the interval share; empty if there are none."""
         (lower, _, power), (upper, _, upper_power) = (text.partition("e") for text in self.decimals())
-        shared = os.path.commonprefix([lower, upper])
+        shared = "".join(a for a, _ in takewhile(lambda pair: pair[0] == pair[1], zip(lower, upper, strict=False)))
         whole_part = lower.partition(".")[0]
         if power != upper_power or whole_part != upper.partition(".")[0] or not shared.strip("-0."):
             return ""

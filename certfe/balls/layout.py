@@ -16,12 +16,15 @@ from certfe.balls.space import Charge, Space, placements
 
 Key = tuple[Charge, Charge, int]  # row sector, column sector, and 0 for a real part or 1 for an imaginary part
 Side = Literal["left", "right"]
+MAX_STATES = 2**20  # keeps every row sum of squared limbs inside int64
 
 
 class Layout:
     """The blocks that are stored; all others are zero. Made by `layout_of`."""
 
     def __init__(self, rows: Space, cols: Space, keys: tuple[Key, ...]) -> None:
+        if max(rows.dim, cols.dim) > MAX_STATES:
+            raise MemoryError
         self.rows, self.cols, self.keys = rows, cols, keys
         row_sectors, col_sectors = rows.sectors, cols.sectors
         self.shapes = {key: (len(row_sectors[key[0]]), len(col_sectors[key[1]])) for key in keys}

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from flint import acb, arb, ctx
@@ -20,7 +21,7 @@ from certfe.balls.scalars import ball, dyadic, plus_minus
 from certfe.balls.space import Space
 from certfe.errors import NotProved
 
-Scalar = int | Fraction | arb | acb
+Scalar: TypeAlias = int | Fraction | arb | acb
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,7 +248,7 @@ def combine(terms: Iterable[tuple[Scalar, BallMatrix]]) -> BallMatrix:
             mantissa, exponent = map(int, part.mid().man_exp())
             if mantissa and matrix.data.any():
                 exact.append((mantissa, exponent, matrix.times_i() if turned else matrix))
-    layout = layouts.union([matrix.layout for *_, matrix in (*terms, *exact)])
+    layout = layouts.union([term[1].layout for term in terms] + [term[2].layout for term in exact])
     if not exact:
         return BallMatrix(layout, np.zeros((1, layout.size), np.int32), 0, radius, prec)
     return _exact_combination(layout, exact, radius, prec)

@@ -17,6 +17,7 @@ from certfe.balls.scalars import approx_log2, upper_end
 from certfe.bounds import elementary
 from certfe.bounds.pressure import PressureBounds
 from certfe.bounds.routes import route_of
+from certfe.budget import unlimited
 from certfe.chains import Chain
 from certfe.errors import InternalError, NotProved
 
@@ -89,7 +90,8 @@ def _precision(beta: Fraction) -> int:
 
 @lru_cache(maxsize=64)
 def _elementary(chain: Chain, beta: Fraction) -> Finding:
-    return _as_free_energy(Evidence(beta, None), elementary.pressure(chain, beta, _precision(beta)))
+    with unlimited():
+        return _as_free_energy(Evidence(beta, None), elementary.pressure(chain, beta, _precision(beta)))
 
 
 def _intersection(chain: Chain, lowers: Sequence[End], uppers: Sequence[End]) -> Conclusion:
@@ -112,9 +114,9 @@ def carry_over(chain: Chain, temperature: Fraction, warmer: Mapping[Fraction, Co
             log_dim = upper_end(arb(chain.dim).log())
         yield End(near.upper.value + (first - temperature) * log_dim, near.upper.findings)
     for first, second in itertools.combinations(sorted(warmer), 2):
-        near, far = warmer[first].upper, warmer[second].lower
-        entropy = (near.value - far.value) / (second - first)
-        yield End(near.value + (first - temperature) * entropy, near.findings + far.findings)
+        top, bottom = warmer[first].upper, warmer[second].lower
+        entropy = (top.value - bottom.value) / (second - first)
+        yield End(top.value + (first - temperature) * entropy, top.findings + bottom.findings)
 
 
 def conclude(chain: Chain, temperature: Fraction, findings: Sequence[Finding]) -> Conclusion:

@@ -1,4 +1,4 @@
-"""From a file to a `Certificate` (notes/certificates.md). Whatever is malformed is `BadInput`; nothing is proved here."""
+"""From a file to a `Certificate` (notes/certificates.md). Anything malformed is `BadInput`. Nothing is proved here."""
 
 from __future__ import annotations
 

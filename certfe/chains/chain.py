@@ -189,5 +189,5 @@ def sites_of(matrix: ExactMatrix, dim: int) -> int:
 def require_feasible(dim: int, sites: int) -> None:
     if sites * math.log2(dim) > math.log2(MAX_TERM_SIZE):
         raise BadInput(
-            f"this needs a term on {sites} sites of dimension {str(dim)[:20]}; the limit is {MAX_TERM_SIZE} states in all"
+            f"this needs a term on {sites} sites of dimension {str(dim)[:20]}; the limit is {MAX_TERM_SIZE} states"
         )

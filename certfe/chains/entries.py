@@ -70,7 +70,7 @@ def _summands(rows: list[list[Any]], binary: bool) -> Iterator[tuple[Key, Fracti
         for j, entry in enumerate(row):
             if isinstance(entry, str | float | complex) and entry in ("0", 0):
                 continue
-            if binary and np.isfinite(entry):
+            if binary and not isinstance(entry, list) and np.isfinite(entry):
                 real, imaginary = (Fraction(*x.as_integer_ratio()) for x in (entry.real, entry.imag))
             else:
                 real, imaginary = exact_complex(entry, f"entry [{i}][{j}] of the matrix")

@@ -9,18 +9,18 @@ import sys
 from collections.abc import Sequence
 
 from certfe import __version__
-from certfe.cli.commands import free_energy, models, verify
+from certfe.cli.commands import free_energy, models, observe, verify
 from certfe.cli.options import Status
 from certfe.cli.progress import progress_display
 from certfe.errors import BadInput, InternalError, NotProved
 
-COMMANDS = (free_energy, verify, models)
+COMMANDS = (free_energy, observe, verify, models)
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="certfe",
-        description="Proved intervals for the free energy of infinite quantum spin chains, and for what follows from it.",
+        description="Proved intervals for the free energy of infinite quantum spin chains, and what follows from it.",
         epilog="Exit status: 0 success, 1 a claim was refuted or not proved, 2 bad input, 3 the width was not reached.",
     )
     parser.add_argument("--version", action="version", version=f"certfe {__version__}")

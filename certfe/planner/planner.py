@@ -8,8 +8,9 @@ from contextlib import contextmanager, suppress
 from fractions import Fraction
 from typing import Any
 
-from certfe.balls import Enclosure, eigenvalue_range
+from certfe.balls import Enclosure
 from certfe.balls.scalars import approx_log2
+from certfe.bounds.elementary import centred_spectrum
 from certfe.bounds.free_energy import Conclusion, Finding, conclude
 from certfe.bounds.routes import ROUTES
 from certfe.budget import OutOfTime, limited_to, seconds_left, usable_memory
@@ -82,7 +83,7 @@ class Planner:
         """Work until the interval is this narrow, time is up, or nothing more can be gained. Ctrl-C passes through."""
         aim = self._aim(width)
         if self._own_width() > aim:
-            spread = self._spread()
+            spread = centred_spectrum(self.chain).width / self.chain.period
             cold = self.beta is None or self.beta * spread > _COLD
             for share in (0.03, 0.2, 1) if cold else (1,):
                 if self.beta:
@@ -98,12 +99,6 @@ class Planner:
     def _require_a_route(self, climber: Climber) -> None:
         if self.method in climber.inapplicable:
             raise BadInput(f"the {self.method} route does not apply: {climber.refusals[self.method]}")
-
-    def _spread(self) -> Fraction:
-        chain = self.chain
-        return (
-            eigenvalue_range(chain.unit_term.traceless().ball(chain.unit_space**chain.reach, 66)).width / chain.period
-        )
 
     def _from_warmer(self, aim: Fraction, spread: Fraction) -> None:
         """Go down in temperature while that helps. Each β needs a width well under what carrying it over adds."""
