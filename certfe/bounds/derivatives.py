@@ -7,13 +7,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from functools import lru_cache
 
 from flint import arb, ctx
 
-from certfe.balls import Enclosure, Space, eigenvalue_range
+from certfe.balls import Enclosure, eigenvalue_range
 from certfe.balls.scalars import upper_end
 from certfe.bounds.free_energy import Finding, conclude
 from certfe.chains import Chain, ExactMatrix
+from certfe.chains.chain import sites_of
+from certfe.chains.charges import conserved_charges
 from certfe.errors import InternalError, NotProved
 
 
@@ -27,9 +30,10 @@ def slope(values: Mapping[Fraction, Enclosure], at: Fraction, known: Enclosure) 
     return Enclosure(lower, upper)
 
 
-def _mean_range(operators: Sequence[ExactMatrix]) -> Enclosure:
-    """Holds the mean of the operators' expectation values, in any state."""
-    ranges = [eigenvalue_range(x.ball(Space.plain(x.size), 66)) for x in operators]
+@lru_cache(maxsize=64)
+def mean_range(operators: tuple[ExactMatrix, ...], dim: int) -> Enclosure:
+    """Holds the mean of the operators' expectation values, in any state (Lemma "a priori range")."""
+    ranges = [eigenvalue_range(x.ball(conserved_charges([x], dim) ** sites_of(x, dim), 66)) for x in operators]
     return Enclosure(
         sum(x.lower for x in ranges) / Fraction(len(ranges)), sum(x.upper for x in ranges) / Fraction(len(ranges))
     )
@@ -47,7 +51,7 @@ def _by_beta(chain: Chain, beta: Fraction, findings: Sequence[Finding]) -> dict[
 def energy(chain: Chain, beta: Fraction, findings: Sequence[Finding]) -> Enclosure:
     """e = d(βf)/dβ, and βf is concave in β (Theorem "energy")."""
     values = {b: f.scaled(b) for b, f in _by_beta(chain, beta, findings).items()}
-    return slope(values, beta, _mean_range(chain.terms).widened(chain.uncertainty))
+    return slope(values, beta, mean_range(chain.terms, chain.dim).widened(chain.uncertainty))
 
 
 def entropy(chain: Chain, beta: Fraction, findings: Sequence[Finding]) -> Enclosure:
@@ -65,7 +69,7 @@ def expectation(
         coupling: conclude(coupled(chain, operators, coupling), 1 / beta, _at_coupling(findings, coupling)).enclosure
         for coupling in {at, *(x.evidence.coupling for x in findings)}
     }
-    return slope(values, at, _mean_range(operators))
+    return slope(values, at, mean_range(tuple(operators), chain.dim))
 
 
 def coupled(chain: Chain, operators: Sequence[ExactMatrix], coupling: Fraction) -> Chain:

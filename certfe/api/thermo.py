@@ -1,0 +1,77 @@
+"""Energies, expectation values, responses and marginals."""
+
+from __future__ import annotations
+
+import os
+import re
+from fractions import Fraction
+from typing import Any
+
+from certfe.api.arguments import beta_from, bytes_from, certified_to, seconds_from, width_from
+from certfe.balls.numbers import positive
+from certfe.budget import limited_to
+from certfe.chains import ExactMatrix
+from certfe.errors import BadInput, unknown
+from certfe.files import PathLike
+from certfe.formats.load import as_chain, as_operator
+from certfe.planner import Result
+from certfe.thermo import QUANTITIES, observer
+from certfe.thermo.centre import untimed
+
+DEFAULT_WIDTH = Fraction(1, 10**5)
+_COARSER = {"heat-capacity": Fraction(1, 1000), "susceptibility": Fraction(1, 1000), "ground-energy": Fraction(1, 100)}
+
+
+def observe(
+    chain: Any,
+    quantity: Any,
+    beta: Any = None,
+    width: Any = None,
+    *,
+    temperature: Any = None,
+    step: Any = None,
+    time_limit: Any = None,
+    memory_limit: Any = None,
+    certificate: PathLike | None = None,
+) -> Result:
+    """A proved interval for a quantity per site of the infinite chain.
+
+    `quantity` is "energy", "entropy", "magnetization", "heat-capacity", "susceptibility", "ground-energy" (with no β),
+    or a Hermitian operator: a matrix, an expression or a file. The two responses are means over the temperatures or
+    fields within `step` of the given ones; `step` is a twentieth of the temperature unless set.
+
+    Without `width` it aims for 1e-5 (1e-3 for a response, 1e-2 for the ground energy) and returns what it reaches.
+    The other arguments are those of `free_energy`.
+
+    >>> from certfe import models
+    >>> observe(models.heisenberg(), "energy", 1).digits[:7]
+    '-0.2046'
+    """
+    chain, width = as_chain(chain), width_from(width)
+    beta = None if beta is None and temperature is None else beta_from(beta, temperature)
+    step = None if step is None else positive(step, "the step")
+    with certified_to(certificate) as results, limited_to(seconds_from(time_limit)):
+        wanted = _quantity_from(quantity, chain.dim)
+        aim = width or (_COARSER.get(wanted, DEFAULT_WIDTH) if isinstance(wanted, str) else DEFAULT_WIDTH)
+        worker = untimed(lambda: observer(chain, wanted, beta, step=step, memory=bytes_from(memory_limit)))
+        interrupted = False
+        try:
+            worker.refine(aim)
+        except KeyboardInterrupt:
+            interrupted = True
+        results.append(worker.result(aim).delivered(width, interrupted))
+    return results[0]
+
+
+def _quantity_from(quantity: Any, dim: int) -> str | ExactMatrix:
+    if not isinstance(quantity, str):
+        return as_operator(quantity, dim)
+    name = re.sub(r"[_ ]", "-", quantity.strip().lower()).replace("isation", "ization")
+    if name in QUANTITIES:
+        return name
+    try:
+        return as_operator(quantity.strip(), dim)
+    except BadInput:
+        if re.fullmatch(r"[A-Za-z][a-z_-]{3,}", quantity.strip()) and not os.path.isfile(quantity):
+            raise unknown("quantity", quantity, QUANTITIES) from None
+        raise

@@ -1,0 +1,67 @@
+"""`observe`, and the quantities that are also commands of their own."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+import certfe
+from certfe.cli import options
+from certfe.cli.options import Status
+from certfe.cli.output import Row, report
+
+if TYPE_CHECKING:
+    from certfe.planner import Result
+
+_OWN_COMMANDS = {
+    "heat-capacity": ("prove the mean heat capacity over a small range of temperatures", "1e-3"),
+    "susceptibility": ("prove the mean susceptibility to Sz over a small range of fields", "1e-3"),
+    "ground-energy": ("prove an interval for the ground energy per site", "1e-2"),
+}
+_SYMBOLS = {"energy": "e", "entropy": "s", "heat-capacity": "mean c", "susceptibility": "mean χ", "ground-energy": "e₀"}
+
+
+def register(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "observe", "prove an energy, an entropy or an expectation value", _observe)
+    options.add_model(parser)
+    parser.add_argument(
+        "quantity",
+        metavar="QUANTITY",
+        help="energy, entropy, magnetization, heat-capacity, susceptibility, ground-energy, "
+        'or an operator: an expression such as "Sz(0) Sz(2)", or a file',
+    )
+    options.add_beta(parser, required=False)
+    _add_options(parser, "1e-5; 1e-3 for a response, 1e-2 for the ground energy", has_step=True)
+    for name, (summary, default_width) in _OWN_COMMANDS.items():
+        parser = options.add_command(commands, name, summary, _observe)
+        parser.set_defaults(quantity=name)
+        options.add_model(parser)
+        if name != "ground-energy":
+            options.add_beta(parser)
+        _add_options(parser, default_width, has_step=name != "ground-energy")
+
+
+def _add_options(parser: argparse.ArgumentParser, default_width: str, has_step: bool) -> None:
+    options.add_effort(parser, default_width)
+    parser.add_argument("--memory-limit", metavar="GB", help="in gigabytes (default: half of the machine's)")
+    if has_step:
+        parser.add_argument("--step", metavar="D", help="half the range that a response is a mean over (default T/20)")
+    options.add_certificate(parser)
+
+
+def _observe(arguments: argparse.Namespace) -> Status:
+    names = ("beta", "temperature", "width", "step", "time_limit", "memory_limit", "certificate")
+    given = {name: getattr(arguments, name, None) for name in names}
+    symbol = _SYMBOLS.get(arguments.quantity.strip().lower().replace("_", "-"), "⟨O⟩")
+    return report(
+        arguments, symbol, lambda: certfe.observe(options.chain_of(arguments), arguments.quantity, **given), _rows
+    )
+
+
+def _rows(result: Result) -> list[Row]:
+    rows = [("O", result.details["operator"])] if "operator" in result.details else []
+    for source in result.details.get("sources", ()):
+        sizes = [f"{name} {value}" for name, value in source.items() if isinstance(value, int)]
+        coupling = f", λ = {source['coupling']}" * (source["coupling"] != "0")
+        rows.append(("from f at", f"β = {source['beta']}{coupling}: {', '.join([source['route'], *sizes])}"))
+    return rows

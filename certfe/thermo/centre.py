@@ -1,0 +1,149 @@
+"""The free energy at the point where a slope is taken, and lower bounds on f near it, started from its witnesses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import Context
+from dataclasses import replace
+from fractions import Fraction
+from typing import TypeVar
+
+import numpy as np
+
+from certfe.balls.enclosure import exact_text
+from certfe.balls.scalars import approx_log2
+from certfe.bounds.free_energy import Evidence, Finding, check
+from certfe.bounds.markov import MarkovWitness
+from certfe.budget import OutOfTime, announce, limited_to, seconds_left
+from certfe.chains import Chain
+from certfe.errors import BadInput, NotProved
+from certfe.planner import Planner
+from certfe.search.ladder import NotApplicable
+from certfe.search.markov import MarkovLadder, fit_window, grown
+from certfe.search.mirror.form import mirror_form
+
+T = TypeVar("T")
+_SEARCH_FAILURES = (NotProved, np.linalg.LinAlgError, ArithmeticError, MemoryError)
+
+
+@contextmanager
+def time_share(share: float) -> Iterator[None]:
+    """Give the block this share of the time that is left, and go on after it if that runs out."""
+    with suppress(OutOfTime), limited_to(share * max(seconds_left(), 0)):
+        yield
+
+
+def untimed(work: Callable[[], T]) -> T:
+    """For stating what is already proved, which must succeed after the time limit too."""
+    return Context().run(work)
+
+
+class Centre:
+    """One chain at one β. Any number of slopes can share it. All widths and errors are of f."""
+
+    def __init__(self, planner: Planner) -> None:
+        assert planner.beta
+        self.planner, self.chain, self.beta = planner, planner.chain, planner.beta
+        self._markov: Finding | None = None  # the Markov bound that neighbours start from
+        self._markov_goal = Fraction(0)
+
+    def prepare(self, neighbour: Chain, beta: Fraction, goal: Fraction) -> Fraction:
+        """Get ready to bound chains like `neighbour` to within `goal`. Returns the error to expect of a chord's rise."""
+        with time_share(0.36):
+            self.planner.refine(goal)
+        width = self.planner.enclosure.width
+        if not self._suits_markov(neighbour, beta, goal):
+            return max(width, goal / 2)
+        with time_share(0.4), suppress(*_SEARCH_FAILURES), np.errstate(all="ignore"):
+            self._grow_markov(neighbour, max(goal, width * Fraction(5, 4)))
+        return max(self._gap(self._markov), goal / 1000) if self._markov else width
+
+    def lower_bound(self, neighbour: Chain, beta: Fraction, error: Fraction) -> list[Finding]:
+        """Findings that bound f of a nearby problem from below; none if time runs out first."""
+        if self._markov and self._suits_markov(neighbour, beta, error):
+            start = self._markov.evidence.witness
+            if start.window >= neighbour.reach:
+                with suppress(*_SEARCH_FAILURES), np.errstate(all="ignore"):
+                    return [_upper_pressure(neighbour, beta, self._moved(start, neighbour), error)]
+        planner = Planner(neighbour, beta, starts=self.planner.witnesses, memory=self.planner.memory)
+        planner.refine(error * Fraction(3, 2))
+        return list(planner.conclusion.lower.findings)
+
+    def _suits_markov(self, neighbour: Chain, beta: Fraction, goal: Fraction) -> bool:
+        """Whether one side of the Markov route is the cheapest bound, as it is unless another route excels."""
+        best = self.planner.conclusion.lower.findings[0]
+        if best.evidence.beta != self.beta:  # so cold that warmer chains say more
+            return False
+        if best.route == "mirror":
+            with suppress(NotApplicable):
+                form = mirror_form(neighbour)
+                return Fraction(form.misfit) * form.scale > goal / 8
+        return not (best.route == "transfer" and neighbour.commutes)
+
+    def _gap(self, finding: Finding) -> Fraction:
+        assert finding.lower is not None
+        return self.planner.enclosure.upper - finding.lower + self.chain.uncertainty
+
+    def _grow_markov(self, neighbour: Chain, goal: Fraction) -> None:
+        """Find the smallest window that holds the neighbour's term and meets the goal, or the largest there is time for."""
+        largest = largest_window(neighbour, self.beta, goal, seconds_left() * 3, self.planner.memory)
+        known = [x for x in self.planner.findings if x.route == "markov" and x.evidence.beta == self.beta]
+        for finding in known:
+            if _window(self._markov) <= _window(finding) <= largest and not self._serves(neighbour, goal):
+                self._markov, self._markov_goal = finding, Fraction(0)
+        while not self._serves(neighbour, goal):
+            witness = self._markov.evidence.witness if self._markov else None
+            coarse = self._markov and goal < self._markov_goal / 2 and self._gap(self._markov) < self._markov_goal / 4
+            if not (witness and coarse):
+                if max(_window(self._markov) + 1, neighbour.reach) > largest:
+                    return
+                witness = grown(self.chain, self.beta, witness)
+            self._markov, self._markov_goal = _upper_pressure(self.chain, self.beta, witness, goal), goal
+
+    def _serves(self, neighbour: Chain, goal: Fraction) -> bool:
+        return self._markov is not None and _window(self._markov) >= neighbour.reach and self._gap(self._markov) <= goal
+
+    def _moved(self, witness: MarkovWitness, neighbour: Chain) -> MarkovWitness:
+        """The same B and C, for a neighbour whose term is longer, so that h sits further from the window's end."""
+        site, prec, length = neighbour.unit_space, witness.precision, witness.window - 1
+        left, right = (x.on(site**length) for x in (witness.left, witness.right))
+        term = (self.chain.unit_term * self.beta).traceless().ball(site**self.chain.reach, prec)
+        for after in range(neighbour.reach - self.chain.reach):
+            copy = term.pad("left", site ** (length - self.chain.reach - after)).pad("right", site**after)
+            left, right = left + copy, right - copy
+        return replace(witness, left=left.mid(), right=right.mid(), potential=None)
+
+
+def _window(finding: Finding | None) -> int:
+    return finding.evidence.witness.window if finding else 0
+
+
+def _upper_pressure(chain: Chain, beta: Fraction, start: MarkovWitness, error: Fraction) -> Finding:
+    announce(f"markov, size {start.window}, β = {exact_text(beta)[:12]}: one side of a nearby chain")
+    tolerance = min(approx_log2(error * beta * chain.period) - 6, -10)
+    return check(chain, Evidence(beta, fit_window(chain, beta, start, tolerance, lower=False).witness))
+
+
+def largest_window(chain: Chain, beta: Fraction, goal: Fraction, seconds: float, memory: float) -> int:
+    """The largest Markov window that is expected to fit; 0 if none does."""
+    largest = 0
+    for rung in MarkovLadder(chain, beta).outlook(goal * beta):
+        if not (rung.seconds <= seconds and rung.memory <= memory):
+            break
+        largest = rung.size
+    return largest
+
+
+def require_window(chain: Chain, memory: float) -> None:
+    """Refuse a perturbed chain whose term alone is too large to work on."""
+    rung = next(MarkovLadder(chain, Fraction(2) ** -_log2_size(chain)).outlook(Fraction(1, 10**6)))
+    if not rung.memory <= memory:
+        raise BadInput(
+            f"the operator is too long: it needs a window of {chain.reach * chain.period} sites, which takes about "
+            f"{rung.memory / 1e9:.2g} GB, and the limit is {memory / 1e9:.3g} GB"
+        )
+
+
+def _log2_size(chain: Chain) -> int:
+    return round(max(chain.unit_term.approx_log2_size(), -(10**4)))

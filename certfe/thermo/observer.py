@@ -1,0 +1,143 @@
+"""One thermodynamic quantity of one chain, to any width, resumably."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from fractions import Fraction
+
+from certfe.balls import Enclosure
+from certfe.balls.enclosure import exact_text
+from certfe.bounds.derivatives import coupled
+from certfe.bounds.free_energy import End, Finding
+from certfe.budget import OutOfTime
+from certfe.certificate import Statement
+from certfe.chains import Chain, ExactMatrix
+from certfe.chains.chain import sites_of
+from certfe.chains.operators import spin_operators
+from certfe.errors import BadInput, unknown
+from certfe.planner import Planner, Result
+from certfe.planner.result import USABLE_SHARE, provenance
+from certfe.thermo.centre import Centre, require_window, untimed
+from certfe.thermo.slopes import CouplingSlope, EnergySlope, Slope, narrow_together
+
+QUANTITIES = ("energy", "entropy", "magnetization", "heat-capacity", "susceptibility", "ground-energy")
+STEP_SHARE = Fraction(1, 20)  # of the temperature: the default half-range of a response
+
+
+class Observer:
+    """Holds all that is proved of one quantity so far, and is used like a `Planner`.
+
+    The quantity's width is at most `gain` times that of the widest slope.
+    """
+
+    def __init__(self, statement: Statement, slopes: Sequence[Slope], gain: Fraction = Fraction(1)) -> None:
+        self.statement, self.slopes, self.gain = statement, slopes, gain
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [x for slope in self.slopes for x in slope.findings if x.evidence.witness is not None]
+
+    @property
+    def enclosure(self) -> Enclosure:
+        return untimed(lambda: self.statement.conclude(self.findings))
+
+    def refine(self, width: Fraction) -> Enclosure:
+        """Work until the interval is this narrow, time is up, or nothing more can be gained. Ctrl-C passes through."""
+        if self.enclosure.width > width * USABLE_SHARE:
+            with suppress(OutOfTime):
+                narrow_together(self.slopes, width * USABLE_SHARE / self.gain)
+        return self.enclosure
+
+    def result(self, width: Fraction) -> Result:
+        findings, proved = untimed(lambda: self.findings), self.enclosure
+        sources = provenance(End(proved.lower, tuple(findings)))
+        for source, finding in zip(sources, findings, strict=True):
+            source["coupling"] = exact_text(finding.evidence.coupling)
+        shortfall = "" if proved.width <= width * USABLE_SHARE else self._shortfall()
+        statement = self.statement
+        details = {"step": exact_text(statement.step)} if statement.step else {}
+        details |= {"operator": statement.chain.spell(statement.operators, "O", most=16)} if statement.operators else {}
+        return Result.of(statement, proved, (x.evidence for x in findings), shortfall, **details, sources=sources)
+
+    def _shortfall(self) -> str:
+        reason = "A slope has about half the digits of the free energy"
+        if self.statement.chain.uncertainty:
+            return f"{reason}, which the uncertainty of the Hamiltonian limits."
+        return f"{reason}. More time may narrow it" + (", and so would a larger step." if self.statement.step else ".")
+
+
+def observer(
+    chain: Chain,
+    quantity: str | ExactMatrix,
+    beta: Fraction | None,
+    *,
+    step: Fraction | None = None,
+    planner: Planner | None = None,
+    memory: float | None = None,
+) -> Observer | Planner:
+    """For a name in `QUANTITIES`, or a Hermitian operator, which is averaged over all sites.
+
+    `planner` is one for the same chain and β, whose work is then shared. Time limits are those of `budget.limited_to`.
+    """
+    if isinstance(quantity, str) and quantity not in QUANTITIES:
+        raise unknown("quantity", quantity, QUANTITIES)
+    if step is not None and quantity not in ("heat-capacity", "susceptibility"):
+        raise BadInput("a step applies only to the heat capacity and the susceptibility")
+    if quantity == "ground-energy":
+        if beta is not None:
+            raise BadInput("the ground energy takes no beta or temperature")
+        return Planner(chain, None, memory=memory)
+    if beta is None:
+        raise BadInput("give either beta or temperature")
+    if quantity == "heat-capacity":
+        return _heat_capacity(chain, beta, step or STEP_SHARE / beta, memory)
+    if quantity == "susceptibility":
+        return _susceptibility(chain, beta, step or STEP_SHARE / beta, memory)
+    if planner and (planner.chain, planner.beta) != (chain, beta):
+        raise ValueError("the planner is for another problem")
+    centre = Centre(planner or Planner(chain, beta, memory=memory))
+    if quantity in ("energy", "entropy"):
+        gain = beta if quantity == "entropy" else Fraction(1)
+        return Observer(Statement(str(quantity), chain, beta), [EnergySlope(centre)], gain)
+    operator = magnetic_moment(chain) if isinstance(quantity, str) else quantity
+    return expectation(centre, (operator,) * chain.period)
+
+
+def expectation(centre: Centre, operators: tuple[ExactMatrix, ...]) -> Observer:
+    """⟨O⟩ per site, with one operator for each site of the unit cell."""
+    chain = centre.chain
+    try:
+        perturbed = chain.perturbed(operators, Fraction(1, 1009))
+    except BadInput as error:
+        span = max(sites_of(x, chain.dim) for x in operators)
+        raise BadInput(f"an operator on {span} sites is too long for any window: {error}") from None
+    if perturbed.reach > chain.reach:
+        require_window(perturbed, centre.planner.memory)
+    statement = Statement("expectation", chain, centre.beta, operators=operators)
+    return Observer(statement, [CouplingSlope(centre, chain, operators)])
+
+
+def magnetic_moment(chain: Chain) -> ExactMatrix:
+    """Sz of one site. A site is a spin (d - 1)/2, except that the Hubbard model's holds electrons."""
+    if chain.description.startswith("hubbard:"):
+        return ExactMatrix.diagonal([0, Fraction(-1, 2), Fraction(1, 2), 0])
+    return spin_operators(chain.dim)[2]
+
+
+def _heat_capacity(chain: Chain, beta: Fraction, step: Fraction, memory: float | None) -> Observer:
+    if not step < 1 / beta:
+        raise BadInput(f"the step must be less than the temperature, {exact_text(1 / beta)}")
+    ends = (Planner(chain, 1 / (1 / beta + change), memory=memory) for change in (step, -step))
+    return Observer(
+        Statement("heat-capacity", chain, beta, step=step), [EnergySlope(Centre(x)) for x in ends], 1 / step
+    )
+
+
+def _susceptibility(chain: Chain, beta: Fraction, step: Fraction, memory: float | None) -> Observer:
+    operators = (magnetic_moment(chain),) * chain.period
+    slopes = [
+        CouplingSlope(Centre(Planner(coupled(chain, operators, at), beta, memory=memory)), chain, operators, at)
+        for at in (step, -step)
+    ]
+    return Observer(Statement("susceptibility", chain, beta, operators=operators, step=step), slopes, 1 / step)
