@@ -65,9 +65,14 @@ class End(NamedTuple):
 
     def conjugate(self) -> End:
         """Stored by opposite charges, so that bonds are block diagonal."""
-        dual = Space.site(map(_opposite, _charges(self.space)), self.space.moduli)
-        field, even, odd = ([x.conjugate().on(dual) for x in group] for group in ([self.field], self.even, self.odd))
+        space = dual(self.space)
+        field, even, odd = ([x.conjugate().on(space) for x in group] for group in ([self.field], self.even, self.odd))
         return End(field[0], even, odd)
+
+
+def dual(space: Space) -> Space:
+    """One site with the same states and opposite charges."""
+    return Space.site(map(_opposite, _charges(space)), space.moduli)
 
 
 def _charges(space: Space) -> list[Charge]:

@@ -123,6 +123,22 @@ def test_a_frame_that_is_not_unitary_is_paid_for(scales):
     assert 0.1 < width(bounds) < 150
 
 
+def test_the_price_of_a_frame_is_that_of_the_proof():
+    """Zero frames have δ = 1, so κ = 15, and these bonds have norms 1/2 and 1."""
+    void = replace(xy_witness(0, 2), frames=(exact(0 * ONE),) * 2)
+    assert 15 * 0.75 <= mirror.misfit(models.xy(gamma=2), Fraction(1), void) < 17
+
+
+@pytest.mark.parametrize(("rows", "rings"), [(22, 88), (88, 22), (22, 22)])
+def test_rounding_goes_outward(rows, rings):
+    """One bare site is an exact bath for the classical chain, so both upper bounds are sharp."""
+    coarse = replace(ising_witness(1, g=0, ring=2), precision=rows, ring_precision=rings)
+    bounds = pressure(models.ising(g=0), Fraction(1), coarse)
+    assert width(bounds) < 1e-2
+    slack = bounds.parts["misfit"] / 2 - Fraction(1, 10**14)  # the true misfit is of float size
+    assert bounds.lower + slack <= -oracles.classical_ising(1) <= bounds.upper - slack
+
+
 def test_a_false_mirror_form_only_widens():
     bounds = pressure(models.heisenberg(J=-1), Fraction(2), xy_witness(2, 1))
     assert holds(bounds, 2, oracles.heisenberg(2, J=-1))

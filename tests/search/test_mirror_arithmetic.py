@@ -7,8 +7,8 @@ import pytest
 from flint import ctx
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mirror_chains import random_mirror_chain, xyz
 from mpmath import mp
-from test_mirror_form import random_mirror_chain, xyz
 
 from certfe.bounds import mirror
 from certfe.chains import Chain, models

@@ -5,11 +5,14 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from mirror_chains import random_mirror_chain
 
 from certfe.balls import BallMatrix, FloatMatrix
 from certfe.bounds.mirror import pressure
 from certfe.budget import OutOfTime, limited_to
 from certfe.chains import Chain, ExactMatrix, models
+from certfe.errors import BadInput
+from certfe.planner.planner import Planner
 from certfe.search.ladder import NotApplicable
 from certfe.search.mirror import MirrorLadder, descent
 
@@ -92,7 +95,9 @@ def test_a_bath_may_be_cut_between_powers():
     assert whole.lower < cut.lower < cut.upper < whole.upper < whole.lower + 1e-4
 
 
-@pytest.mark.parametrize("model", [models.heisenberg(), models.ising(), models.xy(gamma=2)], ids=str)
+@pytest.mark.parametrize(
+    "model", [models.heisenberg(), models.ising(), models.xy(gamma=2)], ids=["SU(2)", "Z2", "U(1)"]
+)
 def test_a_nearby_witness_needs_no_step_at_its_size(model, monkeypatch):
     first = MirrorLadder(model, Fraction(3)).climb(8, Fraction(1, 10**20))
     monkeypatch.setattr(descent, "MAX_STEPS", 0)
@@ -119,3 +124,34 @@ def test_the_search_stops_when_time_is_up():
     ladder = MirrorLadder(models.heisenberg(), Fraction(1))
     with limited_to(0), pytest.raises(OutOfTime):
         ladder.climb(8, Fraction(1, 10**20))
+
+
+@pytest.mark.parametrize(("seed", "dim"), [(0, 2), (1, 2), (2, 3)])
+def test_all_routes_overlap_on_hidden_complex_mirror_chains(seed, dim):
+    chain, beta = random_mirror_chain(seed, dim), Fraction(1, 4 * dim**2)
+    found = {}
+    for method, width in (("mirror", 1e-9 if dim == 2 else 1e-6), ("markov", 1e-4), ("transfer", 1e-3)):
+        found[method] = Planner(chain, beta, method).refine(Fraction(width))
+        assert found[method].width <= width
+    assert found["mirror"].overlaps(found["markov"])
+    assert found["mirror"].overlaps(found["transfer"])
+
+
+def test_the_planner_explains_a_refusal_or_moves_on():
+    chain, width = models.heisenberg(J=-1), Fraction(1, 1000)
+    with pytest.raises(BadInput, match="no mirror form"):
+        Planner(chain, Fraction(2), "mirror").refine(width)
+    enclosure = Planner(chain, Fraction(2)).refine(width)
+    assert oracles.heisenberg(2, J=-1) in enclosure
+    assert enclosure.width <= width
+
+
+def test_cuts_are_offered_when_a_whole_bath_is_too_dear():
+    ladder, goal = MirrorLadder(models.heisenberg(), Fraction(16)), Fraction(1, 10**20)
+    ladder.climb(8, goal)
+    with limited_to(10**6):
+        leisurely = [rung.size for rung in ladder.outlook(goal)]
+    with limited_to(100):
+        hurried = [rung.size for rung in ladder.outlook(goal)]
+    assert leisurely[:2] == [16, 32]
+    assert hurried[:5] == [16, 32, 40, 50, 64]

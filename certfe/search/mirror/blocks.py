@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +39,7 @@ class Block:
     def size(self) -> int:
         return sum(map(self.symmetry.size, self.labels))
 
-    @property
+    @cached_property
     def space(self) -> Space:
         states = [charge for label in self.labels for charge in self.symmetry.charges(label)]
         return Space.site(states, self.symmetry.moduli)

@@ -4,13 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 from certfe.balls import Space, limbs
+from certfe.bounds.mirror import dual
 from certfe.search.ladder import Work
 from certfe.search.mirror.blocks import Block
 from certfe.search.mirror.symmetry import Rotations
 
 RING_BITS = 11  # of Y, beyond those that rounding takes
+
+
+@lru_cache(maxsize=256)
+def _row_work(site: Space, length: int, is_real: bool) -> Work:
+    return Work.on(((site * dual(site)) ** length)[:length], is_real)
 
 
 @dataclass(frozen=True)
@@ -24,8 +31,7 @@ class Costs:
     def _work(self, length: float) -> Work:
         """On a row of this many sites. A bath counts as the sites it was grown from, or a fraction if it was cut."""
         whole, space = math.ceil(length - 1e-9), self.sites[0].space
-        dual = Space.site([tuple(-q for q in charge) for charge in space.sites[0]], space.moduli)
-        work, shrink = Work.on(((space * dual) ** whole)[:whole], self.is_real), space.dim ** (length - whole)
+        work, shrink = _row_work(space, whole, self.is_real), space.dim ** (length - whole)
         return Work(work.blocks, work.entries * shrink**2, work.flops * shrink**3)
 
     def row_length(self, size: int) -> float:

@@ -11,23 +11,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from certfe.budget import seconds_left
 from certfe.search.mirror.objective import Baths, Model
 
 MAX_STEPS = 60
 _PATIENCE = 7  # steps without a better bath, before going back to the best
 _RETREATS = 3
-_FLOAT_REACH = 300  # floats serve down to this many times their noise
+_FLOAT_REACH = 40  # floats serve down to this many times their noise
 
 
-def optimised(starts: Sequence[Baths], target: float, spare_seconds: float = 0) -> Baths:
-    """Improve the best of these diagonalised baths. Stops at the variance `target`, or with that much time left."""
+def optimised(starts: Sequence[Baths], target: float, seconds: float) -> Baths:
+    """Improve the best of these diagonalised baths. Stops at the variance `target`, or after about `seconds`."""
+    deadline = time.monotonic() + seconds
     readied = (_precise_enough(start.in_precision(False), start, target) for start in starts)
     best = current = min(readied, key=lambda baths: baths.variance)
     damping, radius = best.variance, _first_radius(best)
     failures, slowest = 0, 0.0
     for _ in range(MAX_STEPS):
-        if best.variance <= max(target, 3 * best.noise) or seconds_left() < spare_seconds + 1.2 * slowest:
+        if best.variance <= max(target, 3 * best.noise) or time.monotonic() + slowest > deadline:
             break
         started = time.monotonic()
         model = Model(current)

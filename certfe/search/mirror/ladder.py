@@ -24,8 +24,8 @@ from certfe.search.mirror.witness import baths_from, witness_of
 
 _LOG2_TERM_RANGE = (-200, 14)  # of β times the terms
 _LEAST_VARIANCE = 1e-28
-_WIDTH_FOR_TIME = 1.5  # larger baths narrow the width like this power of the time; a longer ring must do better
 _SHORT_RING_STATES = 100
+_CUT_RATIO = 1.25
 _WORTH_A_CUT = 20  # seconds for a whole bath, past which a part of it is considered
 
 
@@ -57,36 +57,32 @@ class MirrorLadder(Ladder):
         self.trunk = Baths(self.form.sites, self.form.sites).diagonalised()  # the largest bath that was never cut
         self.best = self.trunk.in_precision(False)
         self.variances: dict[int, float] = {}  # of the trunk, at each size
-        self.reached = 0
+        self.reached, self.largest = 0, math.isqrt(MAX_STATES) // chain.dim
 
     def outlook(self, goal: Fraction) -> Iterator[Forecast]:
-        if (
-            self.reached
-            and self.best.variance <= max(_LEAST_VARIANCE * 3, self.form.misfit / 100)
-            and self._ring_is_done(goal)
-        ):
+        if self.reached and self._is_exhausted(goal):
             return
-        dim = self.chain.dim
-        size = dim
-        while (size * dim) ** 2 <= MAX_STATES * dim**2:
+        size = self.chain.dim
+        while size < self.largest * self.chain.dim:
             if size > self.reached:
                 yield from self._rungs_up_to(size, goal)
-            size *= dim
+            size *= self.chain.dim
 
-    def _ring_is_done(self, goal: Fraction) -> bool:
-        """Whether the gap is proved, so that nothing is left to gain from the longer rings of later rungs."""
-        return (
-            self._plan(self.reached, self.best.variance, goal).width < 1e4 * self.best.variance + 4 * self.form.misfit
-        )
+    def _is_exhausted(self, goal: Fraction) -> bool:
+        """Whether the bath is as good as the arithmetic or the misfit allows, and a longer ring would add little."""
+        variance, misfit = self.best.variance, self.form.misfit
+        if variance > max(5 * _LEAST_VARIANCE, misfit / 100):
+            return False
+        return self._plan(self.reached, variance, goal).width < 1e4 * variance + 4 * misfit
 
     def _rungs_up_to(self, size: int, goal: Fraction) -> Iterator[Forecast]:
-        dim = self.chain.dim
-        whole = self._forecast(size, goal) if (size * dim) ** 2 <= MAX_STATES else None
-        if size > dim and (not whole or whole.seconds > _WORTH_A_CUT):
+        """A whole bath, after those cuts of it that would do instead."""
+        whole = self._forecast(size, goal) if size <= self.largest else None
+        if size > self.chain.dim and (not whole or whole.seconds > _WORTH_A_CUT):
             affordable = whole and whole.seconds < 0.8 * seconds_left() and whole.memory < usable_memory()
-            count = round(math.log(dim, 1.4))
-            for cut in (math.ceil(size / dim * dim ** (step / count) * 1.05) for step in range(1, count)):
-                if cut > self.reached and (cut * dim) ** 2 <= MAX_STATES:
+            cut = size // self.chain.dim
+            while (cut := math.ceil(cut * _CUT_RATIO)) <= min(size / 1.15, self.largest):
+                if cut > self.reached:
                     forecast = self._forecast(cut, goal)
                     if not affordable or forecast.log2_width < approx_log2(goal):
                         yield forecast
@@ -97,7 +93,7 @@ class MirrorLadder(Ladder):
         variance = self._expected_variance(size)
         plan = self._plan(size, variance, goal)
         steps = 3 if self._is_whole(size) else 8
-        search = steps * self.costs.step_seconds(size, max(variance, _as_float(goal)) < 1e-12)
+        search = steps * self.costs.step_seconds(size, max(variance, _as_float(goal)) < 1e-13)
         return Forecast(size, plan.seconds + min(search, plan.seconds + 1), plan.memory, math.log2(plan.width))
 
     def _is_whole(self, size: int) -> bool:
@@ -105,14 +101,17 @@ class MirrorLadder(Ladder):
 
     def _expected_variance(self, size: int) -> float:
         """Each absorbed site gains a little more than the last did. A cut bath gains less than its share."""
-        logs = [math.log(variance) for variance in self.variances.values()] or [math.log(self.best.variance / 10)]
-        gain = max(1.05 * (logs[-2] - logs[-1]), 1) if len(logs) > 1 else max(3, -1.2 * logs[-1])
+        logs = [math.log(variance) for variance in self.variances.values()] or [math.log(self.best.variance / 3)]
+        gain = max(logs[-2] - logs[-1] if len(logs) > 1 else 3.2 - 0.8 * logs[-1], 1)
         sites = math.log(size / self.trunk.size, self.chain.dim)
         handicap = 0 if self._is_whole(size) else min(0.15, sites / 2)
-        return min(max(math.exp(logs[-1] - gain * (sites - handicap)), _LEAST_VARIANCE), self.best.variance)
+        return min(
+            max(math.exp(logs[-1] - gain * (sites - handicap) * (1.05 + 0.06 * sites)), _LEAST_VARIANCE),
+            self.best.variance,
+        )
 
     def _plan(self, size: int, variance: float, goal: Fraction) -> Plan:
-        """The best ring for a bath of this size and variance."""
+        """The best ring for a bath of this size and variance. A longer one must gain more width than it costs time."""
         wanted, length = _as_float(goal), self.costs.row_length(size)
         pressure = float(self.best.log_mu.hi) + self.best.variance - variance / 2
         plans: list[Plan] = []
@@ -129,14 +128,14 @@ class MirrorLadder(Ladder):
             ):
                 break
             plans.append(Plan(ring, precision, 1.1 * width + 2 * self.form.misfit, seconds, memory))
-        return min(plans, key=lambda plan: max(plan.width, 0.7 * wanted) * (plan.seconds + 0.1) ** _WIDTH_FOR_TIME)
+        return min(plans, key=lambda plan: max(plan.width, 0.7 * wanted) * (plan.seconds + 0.1))
 
     def _ring_precision(self, length: int) -> int:
         return self.costs.precision(length, RING_BITS)
 
     def climb(self, size: int, goal: Fraction) -> Candidate:
-        if size < 1 or (size * self.chain.dim) ** 2 > MAX_STATES:
-            raise NotApplicable(f"a bath may have from 1 to {math.isqrt(MAX_STATES) // self.chain.dim} states")
+        if not 1 <= size <= self.largest:
+            raise NotApplicable(f"a bath may have from 1 to {self.largest} states")
         try:
             with np.errstate(all="raise", under="ignore"):
                 while self.trunk.size * self.chain.dim < size or (not self.variances and size > self.trunk.size):
@@ -156,7 +155,7 @@ class MirrorLadder(Ladder):
             starts.append(self.warm)
         plan = self._plan(size, expected, goal)
         target = max(0.3 * _as_float(goal) * min(1, expected / plan.width), self.form.misfit / 100)
-        found = optimised(starts, target, spare_seconds=1.3 * plan.seconds if plan.seconds < seconds_left() else 0)
+        found = optimised(starts, target, min(seconds_left() - 1.3 * plan.seconds, max(20, 2 * plan.seconds)))
         if whole:
             self.trunk, self.variances[size] = found, found.variance
         if found.variance < self.best.variance or not self.reached:
