@@ -25,7 +25,7 @@ def _exact_reference():
 
 
 @st.composite
-def members(draw, space, scales=st.integers(-300, 300)):
+def members(draw, space, scales=(-300, 300)):
     """A ball, and one of its members."""
     rng, prec = np.random.default_rng(draw(st.integers(0, 2**32))), draw(precisions)
     parts = draw(st.sampled_from([(0,), (0, 1), (1,)]))
@@ -33,7 +33,7 @@ def members(draw, space, scales=st.integers(-300, 300)):
     layout, bits = layout_of(space, space, keys), draw(st.sampled_from([8, 64, 480]))
     aligned = draw(st.booleans())  # entries of one sign make the rounding errors add up
     integers = np.array([int.from_bytes(rng.bytes(bits // 8), signed=not aligned) for _ in range(layout.size)], object)
-    whole = BallMatrix.from_integers(layout, integers, draw(scales) - bits, prec)
+    whole = BallMatrix.from_integers(layout, integers, draw(st.integers(*scales)) - bits, prec)
     ball, member = whole.at(prec), midpoint(whole)
     if blur := draw(st.sampled_from([0, 0, 3, 40])):
         radius = arb((1, whole.scale - blur))
@@ -93,7 +93,7 @@ def test_kronecker_product_and_traces(data, site):
 @settings(max_examples=60)
 @given(st.data(), st.sampled_from(SITES), st.sampled_from([1, -1, Fraction(-1, 2), Fraction(7, 3)]))
 def test_exponential(data, site, factor):
-    a, x = data.draw(members(site, st.integers(-60, 2)))
+    a, x = data.draw(members(site, (-60, 2)))
     exact = (acb_mat(x.tolist()) * (arb(factor.numerator) / factor.denominator)).exp()
     result = expm(a, factor)
     assert_holds(result, np.array(exact.tolist(), object))
