@@ -15,6 +15,13 @@ if TYPE_CHECKING:
     from certfe.api.free_energy import tail as tail
     from certfe.api.free_energy import true_error as true_error
     from certfe.api.free_energy import verify as verify
+    from certfe.api.studies import assert_agrees as assert_agrees
+    from certfe.api.studies import compare as compare
+    from certfe.api.studies import sweep as sweep
+    from certfe.api.studies import table as table
+    from certfe.api.thermo import estimate_marginal as estimate_marginal
+    from certfe.api.thermo import fold as fold
+    from certfe.api.thermo import marginal as marginal
     from certfe.api.thermo import observe as observe
     from certfe.balls import Enclosure as Enclosure
     from certfe.budget import progress as progress
@@ -33,7 +40,8 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "api.free_energy": ["free_energy", "radius", "tail", "true_error", "verify"],
-    "api.thermo": ["observe"],
+    "api.studies": ["assert_agrees", "compare", "sweep", "table"],
+    "api.thermo": ["observe", "marginal", "estimate_marginal", "fold"],
     "balls": ["Enclosure"],
     "budget": ["progress"],
     "chains": ["Chain"],

@@ -9,12 +9,12 @@ import sys
 from collections.abc import Sequence
 
 from certfe import __version__
-from certfe.cli.commands import free_energy, models, observe, verify
+from certfe.cli.commands import compare, free_energy, marginal, models, observe, sweep, table, verify
 from certfe.cli.options import Status
 from certfe.cli.progress import progress_display
 from certfe.errors import BadInput, InternalError, NotProved
 
-COMMANDS = (free_energy, observe, verify, models)
+COMMANDS = (free_energy, observe, marginal, compare, sweep, table, verify, models)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from contextvars import Context
 from dataclasses import replace
 from fractions import Fraction
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -45,15 +45,16 @@ class Centre:
     def __init__(self, planner: Planner) -> None:
         assert planner.beta
         self.planner, self.chain, self.beta = planner, planner.chain, planner.beta
+        self._refitted: dict[str, Any] = {}  # witnesses that are better starts than the planner's
         self._markov: Finding | None = None  # the Markov bound that neighbours start from
         self._markov_goal = Fraction(0)
 
-    def prepare(self, neighbour: Chain, beta: Fraction, goal: Fraction) -> Fraction:
-        """Get ready to bound chains like `neighbour` to within `goal`. Returns the error to expect of a chord's rise."""
+    def prepare(self, neighbour: Chain, goal: Fraction) -> Fraction:
+        """Get ready to bound chains like `neighbour` to within `goal`. Returns the error to expect."""
         with time_share(0.36):
-            self.planner.refine(goal)
+            self._refine(goal)
         width = self.planner.enclosure.width
-        if not self._suits_markov(neighbour, beta, goal):
+        if self._route_for(neighbour, goal) != "markov":
             return max(width, goal / 2)
         with time_share(0.4), suppress(*_SEARCH_FAILURES), np.errstate(all="ignore"):
             self._grow_markov(neighbour, max(goal, width * Fraction(5, 4)))
@@ -61,32 +62,49 @@ class Centre:
 
     def lower_bound(self, neighbour: Chain, beta: Fraction, error: Fraction) -> list[Finding]:
         """Findings that bound f of a nearby problem from below; none if time runs out first."""
-        if self._markov and self._suits_markov(neighbour, beta, error):
-            start = self._markov.evidence.witness
-            if start.window >= neighbour.reach:
-                with suppress(*_SEARCH_FAILURES), np.errstate(all="ignore"):
-                    return [_upper_pressure(neighbour, beta, self._moved(start, neighbour), error)]
-        planner = Planner(neighbour, beta, starts=self.planner.witnesses, memory=self.planner.memory)
-        planner.refine(error * Fraction(3, 2))
+        route = self._route_for(neighbour, error)
+        if route == "markov" and self._markov and _window(self._markov) >= neighbour.reach:
+            with suppress(*_SEARCH_FAILURES), np.errstate(all="ignore"):
+                return [_upper_pressure(neighbour, beta, self._moved(self._markov.evidence.witness, neighbour), error)]
+        method = "mirror" if route == "mirror" else "auto"
+        planner = Planner(neighbour, beta, method, self._starts, self.planner.memory)
+        with suppress(BadInput):  # the neighbour is just outside the mirror route's range
+            planner.refine(error * Fraction(3, 2))
         return list(planner.conclusion.lower.findings)
 
-    def _suits_markov(self, neighbour: Chain, beta: Fraction, goal: Fraction) -> bool:
-        """Whether one side of the Markov route is the cheapest bound, as it is unless another route excels."""
+    def _refine(self, goal: Fraction) -> None:
+        """A bath is fitted only as well as its goal asks, so for a new goal it is fitted again before it is grown."""
+        if self.planner.enclosure.width > goal and self._route_for(self.chain, goal) == "mirror":
+            again = Planner(self.chain, self.beta, "mirror", self._starts, self.planner.memory)
+            try:
+                again.refine(goal)
+            finally:
+                self.planner.findings += again.findings
+                self._refitted |= again.witnesses
+        self.planner.refine(goal)
+
+    @property
+    def _starts(self) -> dict[str, Any]:
+        return self.planner.witnesses | self._refitted
+
+    def _route_for(self, neighbour: Chain, goal: Fraction) -> str:
+        """One side of the Markov route is the cheapest bound, unless the centre shows that another excels."""
         best = self.planner.conclusion.lower.findings[0]
-        if best.evidence.beta != self.beta:  # so cold that warmer chains say more
-            return False
+        if best.evidence.beta != self.beta or (best.route == "transfer" and neighbour.commutes):
+            return "auto"
         if best.route == "mirror":
             with suppress(NotApplicable):
                 form = mirror_form(neighbour)
-                return Fraction(form.misfit) * form.scale > goal / 8
-        return not (best.route == "transfer" and neighbour.commutes)
+                if Fraction(form.misfit) * form.scale < goal / 8:
+                    return "mirror"
+        return "markov"
 
     def _gap(self, finding: Finding) -> Fraction:
         assert finding.lower is not None
         return self.planner.enclosure.upper - finding.lower + self.chain.uncertainty
 
     def _grow_markov(self, neighbour: Chain, goal: Fraction) -> None:
-        """Find the smallest window that holds the neighbour's term and meets the goal, or the largest there is time for."""
+        """Find the smallest window that holds the neighbour's term and meets the goal, as far as time allows."""
         largest = largest_window(neighbour, self.beta, goal, seconds_left() * 3, self.planner.memory)
         known = [x for x in self.planner.findings if x.route == "markov" and x.evidence.beta == self.beta]
         for finding in known:

@@ -18,7 +18,8 @@ from certfe.budget import seconds_left
 from certfe.chains import Chain, ExactMatrix
 from certfe.thermo.centre import Centre, time_share
 
-_QUICK_SECONDS = 0.25  # after a round this short, the next may aim much further
+_BOLD_GAIN, _CAREFUL_GAIN = 300, 15  # how much one round tries to narrow a slope
+_QUICK_SECONDS = 0.8  # after a round this short, the next may aim much further
 
 
 class Probe(NamedTuple):
@@ -72,7 +73,7 @@ class Slope(ABC):
         """One round. Errors ε at the three points and offsets ±δ give a width of about curvature · δ + 2ε/δ."""
         weight, step = self.weight(Fraction(0)), _short(min(self.reach, target / (2 * self.curvature)))
         goal = max(step * (target - self.curvature * step) / (2 * weight), 3 * self.centre.chain.uncertainty)
-        error = self.centre.prepare(*self.neighbour(step), goal)
+        error = self.centre.prepare(self.neighbour(step)[0], goal)
         step = _short(min(self.reach, _root(2 * error * weight / self.curvature)))
         if any(error > old_error * Fraction(4, 5) and 0.7 < step / old < 1.4 for old, old_error in self._tried):
             return
@@ -133,7 +134,7 @@ class CouplingSlope(Slope):
 
 def narrow_together(slopes: Sequence[Slope], width: Fraction) -> None:
     """Narrow all the slopes by rounds, so that whenever work stops they are about equally good."""
-    gain, caution, idle = 100, Fraction(9, 10), 0
+    gain, caution, idle = _BOLD_GAIN, Fraction(9, 10), 0
     while idle < 3 and seconds_left() > 0 and (widest := max((x.width for x in slopes), default=0)) > width:
         began, target = time.monotonic(), widest / Fraction(gain)
         target = width if target < 3 * width else target
@@ -145,7 +146,7 @@ def narrow_together(slopes: Sequence[Slope], width: Fraction) -> None:
         idle = 0 if sum(x.width for x in behind) < before * Fraction(9, 10) else idle + 1
         if target == width or idle:
             caution *= Fraction(3, 4)
-        gain = 100 if time.monotonic() - began < _QUICK_SECONDS * len(behind) else 8
+        gain = _BOLD_GAIN if time.monotonic() - began < _QUICK_SECONDS * len(behind) else _CAREFUL_GAIN
 
 
 def _short(value: Fraction) -> Fraction:

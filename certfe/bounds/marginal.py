@@ -1,0 +1,88 @@
+"""A density matrix that is proved entry by entry, and the entropies that follow (proofs/marginals.md)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from certfe.balls import Enclosure
+from certfe.balls.enclosure import rounded_up
+from certfe.bounds import entropy
+from certfe.bounds.symmetry import Unknown
+from certfe.errors import BadInput
+
+_ZERO = Enclosure(Fraction(0), Fraction(0))
+
+
+@dataclass(frozen=True, repr=False)
+class Marginal:
+    """The density matrix of some `sites`, counted from 0. The leftmost is the slow index.
+
+    `real[i][j]` and `imaginary[i][j]` hold the two parts of ⟨i|ρ|j⟩. The methods take a site or a list of sites.
+    `shortfall` says why the entries are wider than aimed for, and is empty otherwise.
+    """
+
+    dim: int
+    sites: tuple[int, ...]
+    real: entropy.Entries
+    imaginary: entropy.Entries
+    shortfall: str = ""
+
+    @staticmethod
+    def of(dim: int, sites: tuple[int, ...], found: Iterable[tuple[Unknown, Enclosure]]) -> Marginal:
+        """From an interval for each of the chain's `unknowns`."""
+        size = dim ** len(sites)
+        parts = [[[_ZERO] * size for _ in range(size)] for _ in range(2)]
+        for unknown, value in found:
+            for (i, j), sign in unknown.signs.items():
+                parts[unknown.imaginary][i][j] = value.scaled(sign)
+        return Marginal(dim, sites, *(tuple(map(tuple, part)) for part in parts))  # type: ignore[arg-type]
+
+    @property
+    def width(self) -> Fraction:
+        """Of the widest part of an entry."""
+        return max(x.width for part in (self.real, self.imaginary) for row in part for x in row)
+
+    def midpoint(self) -> np.ndarray:
+        """The centres of the entries, in floats. This proves nothing."""
+        real, imaginary = ([[float(x.midpoint) for x in row] for row in part] for part in (self.real, self.imaginary))
+        return np.array(real) + 1j * np.array(imaginary)
+
+    def reduced(self, sites: Any) -> Marginal:
+        """The marginal of some of the sites."""
+        (kept,) = regions(self.sites, sites)
+        at = [self.sites.index(site) for site in kept]
+        return Marginal(self.dim, kept, *(entropy.traced(x, self.dim, at) for x in (self.real, self.imaginary)))  # type: ignore[arg-type]
+
+    def entropy(self, sites: Any = None) -> Enclosure:
+        """S = -tr ρ log ρ, of all the sites unless some are given."""
+        part = self if sites is None else self.reduced(sites)
+        return entropy.entropy(entropy.eigenvalues(part.real, part.imaginary))
+
+    def mutual_information(self, first: Any, second: Any) -> Enclosure:
+        """I(A:C) = S(A) + S(C) - S(AC)."""
+        return self.conditional_mutual_information(first, second, ())
+
+    def conditional_mutual_information(self, first: Any, second: Any, given: Any) -> Enclosure:
+        """I(A:C|B) = S(AB) + S(BC) - S(ABC) - S(B), which is not negative (Lemma "informations")."""
+        a, c, b = regions(self.sites, first, second, given)
+        found = (self.entropy(a + b) - self.entropy(a + b + c)) - (self.entropy(b) - self.entropy(b + c))
+        return Enclosure(max(found.lower, Fraction(0)), found.upper)
+
+    def __repr__(self) -> str:
+        return f"Marginal(sites {', '.join(map(str, self.sites))}; entries within widths of {rounded_up(self.width)})"
+
+
+def regions(sites: Sequence[int], *choices: Any) -> list[tuple[int, ...]]:
+    """Each choice, a site or a list of them, as a sorted tuple. They must lie among `sites`, and not overlap."""
+    lists = [list(x) if isinstance(x, Iterable) else [x] for x in choices]
+    chosen = [site for choice in lists for site in choice]
+    if not all(isinstance(site, int | np.integer) and site in sites for site in chosen):
+        raise BadInput(f"this marginal has only the sites {', '.join(map(str, sites))}")
+    if len(set(chosen)) < len(chosen):
+        raise BadInput("no site may be named twice")
+    return [tuple(sorted(map(int, choice))) for choice in lists]

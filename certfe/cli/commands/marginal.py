@@ -1,0 +1,114 @@
+"""`marginal`."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import certfe
+from certfe.cli import options
+from certfe.cli.options import Status
+from certfe.cli.output import Row, chain_fields, chain_rows, emit, interval_fields
+from certfe.errors import BadInput, WidthNotReached
+
+if TYPE_CHECKING:
+    from certfe.bounds.marginal import Marginal
+    from certfe.chains import Chain
+    from certfe.thermo.estimates import EstimatedMarginal
+
+_MOST_LISTED = 16  # rows of an estimated matrix that are printed as text
+
+
+def register(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "marginal", "prove the density matrix of a few sites, and entropies", _run)
+    options.add_model(parser)
+    options.add_beta(parser)
+    parser.add_argument("--sites", metavar="K", help="the sites 0 to K-1, or a list such as 1,2")
+    parser.add_argument("--distance", metavar="R", help="the two sites 0 and R")
+    parser.add_argument("--edge", action="store_true", help="in the half-infinite chain that starts at site 0")
+    options.add_effort(parser, "1e-4 in each entry")
+    parser.add_argument("--memory-limit", metavar="GB", help="in gigabytes (default: half of the machine's)")
+    parser.add_argument("--estimate", action="store_true", help="read it from the eigenvector instead, with no proof")
+    parser.add_argument("--window", metavar="L", help="the window of an estimate")
+
+
+def _run(arguments: argparse.Namespace) -> Status:
+    from certfe.api.arguments import beta_from
+    from certfe.balls.enclosure import exact_text
+
+    chain, beta = options.chain_of(arguments), beta_from(arguments.beta, arguments.temperature)
+    sites = arguments.sites.strip().rstrip(",").split(",") if "," in (arguments.sites or "") else arguments.sites
+    where = {"sites": sites, "distance": arguments.distance, "edge": arguments.edge}
+    effort = {name: getattr(arguments, name) for name in ("width", "time_limit", "memory_limit")}
+    document = {"quantity": "marginal", "beta": exact_text(beta), "edge": arguments.edge}
+    if arguments.estimate:
+        if any(effort.values()):
+            raise BadInput("an estimate takes no width or limit; --window sets its size")
+        _estimated(arguments, chain, certfe.estimate_marginal(chain, beta, window=arguments.window, **where), document)
+        return Status.SUCCESS
+    if arguments.window is not None:
+        raise BadInput("--window applies only to --estimate")
+    status, stopped = Status.SUCCESS, "The default width was not reached."
+    try:
+        found = certfe.marginal(chain, beta, **where, **effort)
+    except WidthNotReached as error:
+        found, status = error.enclosure, Status.WIDTH_NOT_REACHED
+        stopped = "Interrupted." if isinstance(error, KeyboardInterrupt) else "The width asked for was not reached."
+    document["shortfall"] = f"{stopped} {found.shortfall}".strip() if status or found.shortfall else None
+    _proved(arguments, chain, found, document)
+    return status
+
+
+def _subject(found: Marginal | EstimatedMarginal, document: dict[str, Any]) -> str:
+    place = "the half-infinite chain" if document["edge"] else "the infinite chain"
+    return f"the density matrix of the sites {', '.join(map(str, found.sites))} of {place} at β = {document['beta']}"
+
+
+def _informations(
+    found: Marginal | EstimatedMarginal, fields: Callable[[Any], Any], relation: str
+) -> tuple[dict[str, Any], list[Row]]:
+    """The entropy, and what the two outermost sites know of each other."""
+    first, last, between = found.sites[0], found.sites[-1], found.sites[1:-1]
+    values = {"entropy": ("S", found.entropy())}
+    if first != last:
+        values["mutual_information"] = f"I({first}:{last})", found.mutual_information(first, last)
+    if between:
+        label = f"I({first}:{last}|{','.join(map(str, between))})"
+        values["conditional_mutual_information"] = label, found.conditional_mutual_information(first, last, between)
+    rows = [(label, f"{relation} {value}") for label, value in values.values()]
+    return {key: fields(value) for key, (_, value) in values.items()}, rows
+
+
+def _proved(arguments: argparse.Namespace, chain: Chain, found: Marginal, document: dict[str, Any]) -> None:
+    from certfe.balls.enclosure import rounded_up
+
+    real, imaginary = (
+        {end: [[x.decimals()[k] for x in row] for row in part] for k, end in enumerate(("lower", "upper"))}
+        for part in (found.real, found.imaginary)
+    )
+    fields, rows = _informations(found, interval_fields, "∈")
+    document |= {"sites": found.sites, "width": rounded_up(found.width), **real, "imaginary": imaginary, **fields}
+    for i, row in enumerate(found.real):
+        for j, x in list(enumerate(row))[i:]:
+            y = found.imaginary[i][j]
+            if x.lower or x.upper or y.lower or y.upper:
+                rows.append((f"ρ[{i}][{j}]", f"∈ {x}" + f" + i {y}" * bool(y.lower or y.upper)))
+    rows += [("other ρ[i][j]", "exactly 0 for i ≤ j, and the conjugate of ρ[j][i] for i > j")]
+    rows += [("width", document["width"]), *chain_rows(chain)]
+    rows += [("stopped", document["shortfall"])] if document["shortfall"] else []
+    emit(arguments, document | chain_fields(chain), f"Proved: {_subject(found, document)}", rows)
+
+
+def _estimated(arguments: argparse.Namespace, chain: Chain, found: EstimatedMarginal, document: dict[str, Any]) -> None:
+    fields, rows = _informations(found, lambda x: {"estimate": x.value}, "≈")
+    matrix = found.matrix
+    document |= {"sites": found.sites, "window": found.window, **fields}
+    document["estimate"] = {"real": matrix.real.tolist(), "imaginary": matrix.imag.tolist()}
+    if len(matrix) <= _MOST_LISTED:
+        entries = ((i, j) for i in range(len(matrix)) for j in range(i, len(matrix)) if matrix[i, j])
+        rows += [(f"ρ[{i}][{j}]", f"≈ {matrix[i, j]:.10g}") for i, j in entries]
+    else:
+        rows.append(("ρ", "--json prints its entries"))
+    rows += [("window", str(found.window)), *chain_rows(chain)]
+    emit(arguments, document | chain_fields(chain), f"Estimate, not proved: {_subject(found, document)}", rows)
