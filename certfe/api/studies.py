@@ -1,0 +1,172 @@
+"""Checking a solver's results, sweeps, and the shipped table."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from certfe.api.arguments import beta_from, seconds_from, width_from
+from certfe.api.thermo import DEFAULT_WIDTH as SLOPE_WIDTH
+from certfe.balls.numbers import positive, whole_number
+from certfe.budget import limited_to
+from certfe.chains import Chain, models
+from certfe.errors import BadInput, WidthNotReached, unknown
+from certfe.files import PathLike
+from certfe.formats.libraries import library_of
+from certfe.formats.load import as_chain, load_chain
+from certfe.formats.results import read_results, results_from
+from certfe.formats.sweeps import SweepPoint
+from certfe.planner.result import DEFAULT_WIDTH
+from certfe.studies import bands
+from certfe.studies.axes import axis_values, is_axis
+from certfe.studies.cluster import run_on_cluster
+from certfe.studies.comparison import Comparison, compare_results
+from certfe.studies.sweep import Sweep, run_sweep
+from certfe.studies.table import TableEntry, read_table, select
+from certfe.studies.verdicts import DISAGREES
+from certfe.studies.workers import run_locally
+
+_MAX_WORKERS = 1024
+_SWEEP_WIDTHS = {
+    "free-energy": DEFAULT_WIDTH,
+    "log-z": DEFAULT_WIDTH,
+    **dict.fromkeys(("energy", "entropy", "magnetization"), SLOPE_WIDTH),
+    **dict.fromkeys(("mean-heat-capacity", "mean-susceptibility"), Fraction(1, 1000)),
+}
+
+
+def compare(
+    chain: Any,
+    results: Any,
+    tolerance: Any = None,
+    *,
+    columns: str | Sequence[str] | None = None,
+    rounded_beta: bool = False,
+    time_limit: Any = None,
+    encoding: str | None = None,
+) -> Comparison:
+    """A proved range for the error of each value in a solver's table, and a verdict (notes/compare.md).
+
+    `results` is a file, a mapping of column names to values, or rows whose `columns` are named. `time_limit` is for
+    the whole table, 60 s unless set. After Ctrl-C it returns the verdicts so far.
+
+    >>> compare("heisenberg", {"beta": [1, 2], "f": [-0.795388, -0.5386]}, 1e-6)
+    Comparison(1 agree, 1 disagree, 0 undecided)
+    """
+    tolerance = None if tolerance is None else positive(tolerance, "the tolerance")
+    with limited_to(seconds_from(time_limit)):
+        is_file = isinstance(results, str | os.PathLike)
+        read = read_results(results, columns, encoding) if is_file else results_from(results, columns)
+        return compare_results(as_chain(chain), read, tolerance, rounded_beta)
+
+
+def assert_agrees(
+    chain: Any, results: Any, tolerance: Any = None, *, allow_undecided: bool = False, **options: Any
+) -> None:
+    """For test suites: raises `AssertionError`, with the report of `compare`, unless every row is proved to agree.
+
+    With `allow_undecided`, only a row that disagrees or cannot be read fails.
+    """
+    __tracebackhide__ = True  # pytest then points at the caller
+    comparison = compare(chain, results, tolerance, **options)
+    if comparison.interrupted:
+        raise KeyboardInterrupt
+    tolerable = allow_undecided and not any(row.verdict == DISAGREES or row.claim.problem for row in comparison.rows)
+    if not (comparison.agrees or tolerable):
+        raise AssertionError(f"the results are not proved to agree\n{comparison}")
+
+
+def sweep(
+    model: Any,
+    beta: Any = None,
+    width: Any = None,
+    *,
+    temperature: Any = None,
+    parameters: Mapping[str, Any] = {},
+    quantity: str = "free-energy",
+    output: PathLike | None = None,
+    plot: PathLike | None = None,
+    time_limit: Any = None,
+    workers: Any = None,
+    scheduler: str | None = None,
+) -> list[SweepPoint]:
+    """Proved intervals on a grid, computed in parallel and saved to `output` as they arrive (notes/sweeps.md).
+
+    `beta`, `temperature` and each of the `parameters` is a number, a list, or text such as "1,2,5" or "0:1:11".
+    `model` is a chain, or with parameters a name, an expression, a file or a function that returns a chain.
+    `time_limit` is for each point. If a `width` is given and missed, `WidthNotReached` carries the list of points.
+
+    >>> [point.digits[:6] for point in sweep("heisenberg", [1, 2], 1e-6)]
+    ['-0.795', '-0.538']
+    """
+    if (beta is None) == (temperature is None):
+        raise BadInput("give either beta or temperature")
+    if temperature is None:
+        betas = [beta_from(value, None) for value in axis_values(beta, "beta")]
+    else:
+        betas = [beta_from(None, value) for value in axis_values(temperature, "the temperature")]
+    axes = {name: axis_values(values, name) for name, values in parameters.items() if is_axis(values)}
+    fixed = {name: value for name, value in parameters.items() if name not in axes}
+    quantity, width, run = _swept_quantity(quantity), width_from(width), _runner(workers, scheduler)
+    _require_outputs(output, plot)
+    family = partial(_member, model, fixed)
+    plan = Sweep(family, betas, axes, quantity, width or _SWEEP_WIDTHS[quantity], seconds_from(time_limit))
+    points = run_sweep(plan, output, run)
+    if plot is not None:
+        bands.plot_bands(points, plot, temperature is not None)
+    if width and (missed := sum(not point.reached for point in points)):
+        raise WidthNotReached(f"the width was not reached at {missed} of {len(points)} points", points)
+    return points
+
+
+def _swept_quantity(quantity: str) -> str:
+    name = "-".join(str(quantity).lower().replace("_", " ").split()).replace("isation", "ization")
+    for known in _SWEEP_WIDTHS:
+        if name in (known, known.removeprefix("mean-"), known.replace("-", "")):
+            return known
+    raise unknown("quantity", str(quantity), _SWEEP_WIDTHS)
+
+
+def _runner(workers: Any, scheduler: str | None) -> Callable[..., Any]:
+    if scheduler is None:
+        count = None if workers is None else whole_number(workers, "the number of workers", 1, _MAX_WORKERS)
+        return partial(run_locally, workers=count)
+    if workers is not None:
+        raise BadInput("--workers is for local sweeps; with --scheduler the cluster's workers are used")
+    return partial(run_on_cluster, address=scheduler)
+
+
+def _require_outputs(output: PathLike | None, plot: PathLike | None) -> None:
+    if output is not None and Path(output).suffix.lower() not in (".csv", ".json"):
+        raise BadInput(f"the name of the output must end in .csv or .json, but is {output}")
+    if plot is not None:
+        bands.require_plottable(plot)
+
+
+def _member(model: Any, fixed: Mapping[str, Any], /, **swept: Fraction) -> Chain:
+    parameters = {**fixed, **swept}
+    if any(model is named for named in models.MODELS.values()):
+        return models.named(model.__name__, parameters)
+    if isinstance(model, str | os.PathLike):
+        return load_chain(model, parameters)
+    if callable(model) and not library_of(model):
+        return as_chain(model(**parameters))
+    if parameters:
+        raise BadInput("a finished chain has no parameters; give a name, an expression, a file or a function")
+    return as_chain(model)
+
+
+def table(
+    model: str | None = None, beta: Any = None, *, temperature: Any = None, **parameters: Any
+) -> list[TableEntry]:
+    """The shipped free energies that match all that is given (notes/table.md).
+
+    >>> [entry.digits[:12] for entry in table("heisenberg", 1, J=1, B=0, spin="1/2")]
+    ['-0.795388222']
+    """
+    beta = None if beta is None and temperature is None else beta_from(beta, temperature)
+    return select(read_table(), model, beta, parameters)

@@ -1,0 +1,1 @@
+"""Sweeps, comparison with other solvers, plots and the reference table."""

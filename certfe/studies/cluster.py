@@ -1,0 +1,60 @@
+"""Sweeps on a Dask cluster. Each thread of a Dask worker hands its tasks to a single-threaded `Worker` of its own."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from concurrent.futures import CancelledError
+from typing import Any
+
+import certfe
+from certfe.budget import announce
+from certfe.errors import BadInput, NotProved
+from certfe.studies.workers import Outcome, Outcomes, Task, Worker
+
+_CONNECT_SECONDS = 10
+_RETRIES = 2
+_per_thread = threading.local()
+
+
+def _solve(task: Task, version: str) -> Outcome:
+    from distributed import get_worker
+
+    if version != certfe.__version__:
+        return BadInput(f"a Dask worker has certfe {certfe.__version__}, but this is {version}; install the same one")
+    if not hasattr(_per_thread, "worker"):
+        _per_thread.worker = Worker(get_worker().state.nthreads)
+    return _per_thread.worker.solve(task)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise BadInput("--scheduler needs Dask: pip install 'certfe[cluster]'") from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise BadInput(f"cannot reach a Dask scheduler at {address[:100]!r}: {error}") from None
+
+
+def run_on_cluster(tasks: Sequence[Task], address: str) -> Outcomes:
+    """The scheduler gives the task of a lost worker to another."""
+    with _connect(address) as client:
+        from distributed import as_completed
+
+        if not client.nthreads():
+            announce("the scheduler has no workers yet: waiting")
+        numbers = {
+            client.submit(_solve, task, certfe.__version__, pure=False, priority=-number, retries=_RETRIES): number
+            for number, task in enumerate(tasks)
+        }
+        for batch in as_completed(list(numbers), loop=client.loop).batches():
+            yield [(numbers.pop(future), _outcome(future)) for future in batch]
+
+
+def _outcome(future: Any) -> Outcome:
+    try:
+        return future.result()
+    except (Exception, CancelledError) as error:
+        return NotProved(f"the cluster could not compute it ({type(error).__name__}: {error})")

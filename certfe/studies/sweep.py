@@ -1,0 +1,148 @@
+"""One quantity over a grid of temperatures and parameters, saved as it goes (notes/sweeps.md)."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
+from certfe.balls import Enclosure
+from certfe.budget import announce
+from certfe.chains import Chain
+from certfe.errors import BadInput, CertfeError, InternalError, NotProved
+from certfe.files import PathLike, require_writable, write_atomically
+from certfe.formats.sweeps import SweepPoint, fingerprint, is_json, label_of, parse_sweep, sweep_text
+from certfe.formats.text import read_bytes
+from certfe.planner.result import USABLE_SHARE
+from certfe.studies.axes import MAX_POINTS
+from certfe.studies.workers import Outcomes, Task
+from certfe.thermo.observer import magnetic_moment
+
+Setting = Mapping[str, Fraction]  # a value for each swept parameter
+
+
+@dataclass
+class Sweep:
+    """`model` makes the chain for a setting of the parameters in `axes`. `seconds` is for each point."""
+
+    model: Callable[..., Chain]
+    betas: Sequence[Fraction]
+    axes: Mapping[str, Sequence[Fraction]]
+    quantity: str
+    width: Fraction
+    seconds: float
+    _chains: dict[tuple[Fraction, ...], tuple[Chain, str]] = field(default_factory=dict)
+
+    def grid(self) -> list[tuple[Fraction, Setting]]:
+        if math.prod(map(len, [self.betas, *self.axes.values()])) > MAX_POINTS:
+            raise BadInput(f"a sweep has at most {MAX_POINTS} points")
+        settings = [dict(zip(self.axes, values, strict=True)) for values in itertools.product(*self.axes.values())]
+        return [(beta, setting) for setting in settings for beta in self.betas]
+
+    def problem(self, setting: Setting) -> tuple[Chain, str]:
+        """The chain and its fingerprint."""
+        key = tuple(setting[name] for name in self.axes)
+        if key not in self._chains:
+            chain = self.model(**setting)
+            operators = [magnetic_moment(chain)] if self.quantity in ("magnetization", "mean-susceptibility") else []
+            self._chains[key] = chain, fingerprint(chain, self.quantity, operators)
+        return self._chains[key]
+
+    def task(self, beta: Fraction, setting: Setting) -> Task:
+        bare = replace(self.problem(setting)[0])  # without its cached properties
+        return Task(bare, beta, self.quantity, self.width * USABLE_SHARE, self.seconds)
+
+    def point(self, beta: Fraction, setting: Setting, proved: Enclosure) -> SweepPoint:
+        chain, problem = self.problem(setting)
+        about = (self.quantity, str(chain), problem, self.width, self.seconds)
+        return SweepPoint(proved.lower, proved.upper, beta, setting, *about)
+
+    def require_own(self, point: SweepPoint) -> None:
+        if point.quantity != self.quantity:
+            raise BadInput(f"it holds a different problem: a sweep of {point.quantity}, not of {self.quantity}")
+        if point.parameters.keys() != self.axes.keys():
+            raise BadInput(f"it holds a different problem: a sweep over {', '.join(['beta', *point.parameters])}")
+        if point.problem != self.problem(point.parameters)[1]:
+            raise BadInput(f"it holds a different problem: a sweep of {point.hamiltonian[:300]}")
+
+    def is_finished(self, point: SweepPoint | None) -> bool:
+        """Whether it is narrow enough, or fell short of the same width in as much time."""
+        if point is None:
+            return False
+        return point.width <= self.width or (point.aim == self.width and point.time_limit >= self.seconds)
+
+
+class Store:
+    """The points of a sweep by label, kept in step with its file if it has one."""
+
+    def __init__(self, sweep: Sweep, path: PathLike | None) -> None:
+        self.sweep, self.path, self._seen = sweep, path, b""
+        self.points: dict[str, SweepPoint] = {}
+        if path is not None:
+            require_writable(path)
+            self._take_in(path)
+
+    def _take_in(self, path: PathLike) -> None:
+        """Also before each save, in case another run has written the file meanwhile."""
+        data = read_bytes(path) if os.path.exists(path) else b""
+        if data != self._seen:
+            try:
+                points = parse_sweep(data, is_json(path))
+                for point in points:
+                    self.sweep.require_own(point)
+            except BadInput as error:
+                raise BadInput(f"{path} is left as it is, since {error}. Choose another --output") from None
+            for point in points:
+                self.add(replace(point, parameters={name: point.parameters[name] for name in self.sweep.axes}))
+            self._seen = data
+
+    def add(self, point: SweepPoint) -> None:
+        """Two intervals for one point give their intersection."""
+        if old := self.points.get(point.label):
+            if not old.overlaps(point):
+                raise InternalError(f"at {point.label}, the interval {point} contradicts the earlier {old}")
+            point = replace(point, lower=max(old.lower, point.lower), upper=min(old.upper, point.upper))
+        self.points[point.label] = point
+
+    def save(self, order: Mapping[str, int]) -> None:
+        """Points of earlier runs that are not in `order` are kept, at the top."""
+        if self.path is not None:
+            self._take_in(self.path)
+            points = sorted(self.points.values(), key=lambda point: order.get(point.label, -1))
+            self._seen = sweep_text(points, is_json(self.path)).encode()
+            write_atomically(self.path, self._seen)
+
+
+def run_sweep(sweep: Sweep, path: PathLike | None, run: Callable[[Sequence[Task]], Outcomes]) -> list[SweepPoint]:
+    """Every point of the grid, in order. Only those that the file lacks are computed."""
+    grid = {label_of(*place): place for place in sweep.grid()}
+    order, store = {label: number for number, label in enumerate(grid)}, Store(sweep, path)
+    # Cold points take longest, so they go first and the workers finish together. Neighbours stay next to each other.
+    missing = [label for label in grid if not sweep.is_finished(store.points.get(label))]
+    missing.sort(key=lambda label: -grid[label][0])
+    tasks = [sweep.task(*grid[label]) for label in missing]
+    failures: list[tuple[str, CertfeError]] = []
+    done = len(grid) - len(missing)
+    if tasks:
+        announce(f"{done} of {len(grid)} points done")
+        with closing(run(tasks)) as outcomes:
+            for batch in outcomes:
+                for number, outcome in batch:
+                    if isinstance(outcome, Enclosure):
+                        store.add(sweep.point(*grid[missing[number]], outcome))
+                        done += 1
+                    else:
+                        failures.append((missing[number], outcome))
+                if store.points:
+                    store.save(order)
+                announce(f"{done} of {len(grid)} points done")
+                if fatal := [failure for failure in failures if not isinstance(failure[1], NotProved)]:
+                    raise type(fatal[0][1])(f"at {fatal[0][0]}: {fatal[0][1]}")
+    if failures:
+        saved = f" The other {done} are in {path}; run the sweep again to resume." if path else ""
+        raise NotProved(f"{len(failures)} point(s) failed. At {failures[0][0]}, {failures[0][1]}.{saved}")
+    return [replace(store.points[label], aim=sweep.width) for label in grid]
