@@ -60,6 +60,12 @@ def progress(listener: Callable[[str], None]) -> AbstractContextManager[None]:
     return _setting(_listener, listener)
 
 
+def require_memory(size: float) -> None:
+    """Fail before asking for an array of `size` bytes that could get the process killed."""
+    if size > usable_memory() / 2:
+        raise MemoryError
+
+
 @cache
 def usable_memory() -> float:
     """Bytes that one computation may plan on: half of what the machine or the container has."""

@@ -99,8 +99,8 @@ def verify(path: PathLike) -> Result:
 
     Raises `NotProved` if the witnesses do not support the claim, and `BadInput` if the file is not a certificate.
     """
-    certificate = read_certificate(path)
     try:
+        certificate = read_certificate(path)
         certificate.verify()
     except MemoryError:
         raise BadInput(f"{path} needs more memory than this machine has") from None

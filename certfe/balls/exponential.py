@@ -21,7 +21,8 @@ def expm(matrix: BallMatrix, factor: Fraction | int = 1) -> BallMatrix:
     Passing the factor apart is faster where the matrix has short exact entries, since its powers then do too.
     """
     prec = matrix.prec
-    stride = 2 + math.isqrt(prec // 16)
+    is_short = 3 * len(matrix.data) <= limbs.count_for(prec)
+    stride = 2 + math.isqrt(prec // (5 if is_short else 16))
     powers = [BallMatrix.identity(matrix.rows, prec), matrix]
     while len(powers) <= stride:
         powers.append(powers[-1] @ matrix)
@@ -54,7 +55,7 @@ def _plan(matrix: BallMatrix, leap: BallMatrix, stride: int, factor: Fraction) -
     if not fewest <= MAX_SQUARINGS:
         raise NotProved("the matrix is too large to exponentiate")
     count = limbs.count_for(matrix.prec)
-    leap_cost = min(0.7, (len(leap.data) + 1) / (count + 1))
+    leap_cost = min(0.7, (len(leap.data) + 1) / (count + 1)) + 1 / count  # in full products, the sum included
     plans = []
     for squarings in range(math.ceil(fewest), math.ceil(fewest) + 2 * stride):
         degree = stride

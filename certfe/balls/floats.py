@@ -40,7 +40,11 @@ class FloatMatrix:
 
     @staticmethod
     def identity(space: Space) -> FloatMatrix:
-        return FloatMatrix.from_sectors(space, {charge: np.eye(len(at)) for charge, at in space.sectors.items()})
+        layout = layout_of(space, space, ((charge, charge, 0) for charge in space.sectors))
+        flat = np.zeros(layout.size)
+        for block in layout.blocks(flat).values():
+            np.fill_diagonal(block, 1)
+        return FloatMatrix(layout, flat)
 
     @property
     def rows(self) -> Space:

@@ -13,6 +13,7 @@ from typing import Literal
 import numpy as np
 
 from certfe.balls.space import Charge, Space, placements
+from certfe.budget import require_memory
 
 Key = tuple[Charge, Charge, int]  # row sector, column sector, and 0 for a real part or 1 for an imaginary part
 Side = Literal["left", "right"]
@@ -33,12 +34,14 @@ class Layout:
         for key, (height, width) in self.shapes.items():
             self.spans[key] = slice(self.size, self.size + height * width)
             self.size += height * width
+        require_memory(32 * self.size)
 
     def blocks(self, flat: np.ndarray) -> dict[Key, np.ndarray]:
         """Views, which may be written to."""
         return {key: flat[..., span].reshape(flat.shape[:-1] + self.shapes[key]) for key, span in self.spans.items()}
 
     def zeros_like(self, flat: np.ndarray, dtype: type | None = None) -> np.ndarray:
+        require_memory(8 * math.prod(flat.shape[:-1]) * self.size)
         return np.zeros((*flat.shape[:-1], self.size), dtype or flat.dtype)
 
     def norm_from_blocks(self, norms: dict[Key, int]) -> int:
@@ -157,6 +160,7 @@ def partial_trace(layout: Layout, flat: np.ndarray, side: Side, sites: int, dtyp
 def to_dense(layout: Layout, flat: np.ndarray) -> np.ndarray:
     """An array whose last three axes are part, row and column."""
     parts = 1 + any(key[2] for key in layout.keys)
+    require_memory(4 * flat.itemsize * math.prod(flat.shape[:-1]) * parts * layout.rows.dim * layout.cols.dim)
     dense = np.zeros((*flat.shape[:-1], parts, layout.rows.dim, layout.cols.dim), flat.dtype)
     for (row, col, part), block in layout.blocks(flat).items():
         dense[..., part, layout.rows.sectors[row][:, None], layout.cols.sectors[col]] = block

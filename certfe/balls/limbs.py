@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from certfe.budget import checkpoint, usable_memory
+from certfe.budget import checkpoint, require_memory
 from certfe.errors import InternalError, NotProved
 
 BITS = 22
@@ -59,8 +59,7 @@ def _carry(wide: np.ndarray, shift: int) -> None:
 
 def accumulator(count: int, size: int) -> np.ndarray:
     """Zeros for `count` limbs of at most 2^62, with room on top for the carries."""
-    if 8 * (count + 2) * size > usable_memory():
-        raise MemoryError
+    require_memory(8 * (count + 2) * size)
     return np.zeros((count + 2, size), np.int64)
 
 

@@ -122,7 +122,8 @@ def carry_over(chain: Chain, temperature: Fraction, warmer: Mapping[Fraction, Co
 def conclude(chain: Chain, temperature: Fraction, findings: Sequence[Finding]) -> Conclusion:
     """The best interval for f that the findings at this temperature and above give. Temperature 0 gives e₀.
 
-    f falls as the temperature rises, so a lower bound for a warmer chain holds as it is.
+    f falls as the temperature rises, so a lower bound for a warmer chain holds as it is (Lemma "colder chain",
+    and for temperature 0 proofs/thermodynamics.md).
     """
     betas = {x.evidence.beta for x in findings} | {1 / temperature if temperature else Fraction(10**30)}
     known = {1 / beta: _at_own_beta(chain, beta, findings) for beta in sorted(betas) if 1 / beta >= temperature}

@@ -71,7 +71,7 @@ class Channel:
         return (self.tau @ self.N).trace().real
 
     def dual(self, y: BallMatrix) -> BallMatrix:
-        """Φ†(Y) = tr_L(V†YV) / b + tr(σY) (1 - N/b), where tr(σY) = tr(τ tr_L V†YV) / z."""
+        """Φ†(Y) = tr_L(V†YV) / b + tr(σY) (1 - N/b), where tr(σY) = tr(τ tr_L V†YV) / z (Lemma 8)."""
         pulled = (self.V.adjoint() @ (y @ self.V)).partial_trace("right")
         with ctx.workprec(self.prec + 64):
             mean = (self.tau @ pulled).trace() / self._z
@@ -94,7 +94,7 @@ class Channel:
         return self.B + self._before_first_step(self.term, {})
 
     def gain(self, potential: BallMatrix) -> BallMatrix:
-        """O + Φ†(1⊗A) - A, with O = C + log z - Φ†(B) - W(h)."""
+        """O + Φ†(1⊗A) - A, with O = C + log z - Φ†(B) - W(h) (Lemma 8)."""
         pulled = self.dual(potential.pad("left", self.site) - self._cost)
         with ctx.workprec(self.prec + 64):
             return combine([(1, self.C), (1, pulled), (-1, potential)]).shifted(self._z.log())

@@ -27,7 +27,10 @@ class PressureBounds:
     def restored(
         lower: Fraction | None, upper: Fraction | None, term: ExactMatrix, sites: int, prec: int, **parts: Fraction
     ) -> PressureBounds:
-        """From bounds for the traceless part of a `term` (β included) that stands for `sites` sites."""
+        """From bounds for the traceless part of a `term` (β included) that stands for `sites` sites.
+
+        See proofs/pressure.md, Lemmas 5 and 7.
+        """
         mean = mean_of(term, prec)
         return PressureBounds(
             None if lower is None else (lower - mean.upper) / sites,

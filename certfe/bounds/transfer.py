@@ -44,7 +44,7 @@ class TransferMap:
 
 
 def centred_term(chain: Chain, field: BallMatrix | None, prec: int) -> BallMatrix:
-    """The traceless part of h, plus field⊗1 - 1⊗field. β is not included."""
+    """The traceless part of h, plus field⊗1 - 1⊗field. β is not included (proofs/pressure.md, Lemma 7)."""
     site = chain.cell_space
     term = chain.term.traceless().ball(site**2, prec)
     if field is None:
@@ -68,7 +68,7 @@ def _centred_radius(chain: Chain, beta: Fraction, witness: TransferWitness) -> E
 
 
 def radius(chain: Chain, beta: Fraction, witness: TransferWitness) -> Enclosure:
-    """r_L for the term of two cells as it is given. A shift of h by c multiplies r_L by e^-c."""
+    """r_L for the term of two cells as it is given (Corollary 9). A shift of h by c multiplies r_L by e^-c."""
     if witness.field is not None or chain.uncertainty:
         raise NotProved("r_L belongs to one exact term, with no added field")
     centred, mean = _centred_radius(chain, beta, witness), mean_of(chain.term * beta, witness.precision)
@@ -82,17 +82,16 @@ def term_spread(chain: Chain, beta: Fraction, field: BallMatrix | None) -> Fract
     return Fraction(0) if field is None and chain.commutes else beta * spread(centred_term(chain, field, 66))
 
 
-def log_radius(chain: Chain, beta: Fraction, witness: TransferWitness) -> Enclosure:
-    """log r_L for the traceless part of the term."""
-    found = _centred_radius(chain, beta, witness)
-    with ctx.workprec(witness.precision + 64):
+def logarithm(found: Enclosure, prec: int) -> Enclosure:
+    """Refuses an interval that reaches zero."""
+    with ctx.workprec(prec + 64):
         return Enclosure(lower_end(ball(found.lower).log()), upper_end(ball(found.upper).log()))
 
 
 def pressure(chain: Chain, beta: Fraction, witness: TransferWitness) -> PressureBounds:
     """|p - log r_L| ≤ the tail (Theorem "tail")."""
     tail = upper_end(tail_bound(term_spread(chain, beta, witness.field), witness.window))
-    found = log_radius(chain, beta, witness)
+    found = logarithm(_centred_radius(chain, beta, witness), witness.precision)
     lower, upper = found.lower - tail, found.upper + tail
     return PressureBounds.restored(
         lower, upper, chain.term * beta, chain.cell, witness.precision, tail=2 * tail, rounding=found.width

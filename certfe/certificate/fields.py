@@ -26,6 +26,7 @@ MAX_PRECISION = 2**15
 MAX_ENTRY_BYTES = 4200
 MAX_EXPONENT = 2**17
 MAX_LIST = 4096
+MAX_INFLATION = 64
 _RATIONAL = re.compile(rf"(-?[0-9]{{1,{MAX_DIGITS}}})(?:/([1-9][0-9]{{0,{MAX_DIGITS - 1}}}))?")
 
 
@@ -100,7 +101,7 @@ def _space(value: Any, name: str) -> Space:
 
 
 def dyadic_matrix(value: Any, name: str) -> BallMatrix:
-    """Nothing larger than the file's own data is allocated."""
+    """What this allocates is in proportion to the file's own data."""
     record(value, ("rows", "cols", "exponent", "blocks"), name)
     rows, cols = _space(value["rows"], name), _space(value["cols"], name)
     exponent = integer(value["exponent"], f"the exponent of {name}", -MAX_EXPONENT, MAX_EXPONENT)
@@ -109,8 +110,11 @@ def dyadic_matrix(value: Any, name: str) -> BallMatrix:
     if len(blocks) != len(listed):
         raise BadInput(f"{name} lists a block twice")
     layout = layout_of(rows, cols, blocks)
+    widest = max([8, *(block["bytes"] for block in listed)])
+    if layout.size * widest > MAX_INFLATION * sum(len(block["data"]) for block in listed) + 2**20:
+        raise BadInput(f"{name} would inflate more than {MAX_INFLATION} times, as its blocks differ so much in 'bytes'")
     integers = np.concatenate([np.zeros(0, object), *(blocks[key].ravel() for key in layout.keys)])
-    return BallMatrix.from_integers(layout, integers, exponent, max([64, *(8 * block["bytes"] for block in listed)]))
+    return BallMatrix.from_integers(layout, integers, exponent, 8 * widest)
 
 
 def _block(value: Any, rows: Space, cols: Space, name: str) -> tuple[Key, np.ndarray]:

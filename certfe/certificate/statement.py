@@ -42,6 +42,11 @@ class Statement:
     operators: tuple[ExactMatrix, ...] = ()
     step: Fraction = Fraction(0)
 
+    def __post_init__(self) -> None:
+        given = {name for name in ("beta", "window", "operators", "step") if getattr(self, name)}
+        if given != QUANTITIES[self.quantity]:
+            raise ValueError(f"{self.quantity} takes exactly {sorted(QUANTITIES[self.quantity])}")
+
     def check(self, evidence: Evidence) -> Finding:
         return check(derivatives.coupled(self.chain, self.operators, evidence.coupling), evidence)
 
@@ -119,7 +124,8 @@ class Certificate:
                 proved = self.statement.prove([_more_precise(item) for item in self.evidence])
         if proved not in self.claim:
             verdict = "is not proved" if proved.overlaps(self.claim) else "is false"
-            raise NotProved(f"the claim {self.claim} {verdict}: the witnesses prove {proved}")
+            claim = f"[{exact_text(self.claim.lower)}, {exact_text(self.claim.upper)}]"  # rounding could make it true
+            raise NotProved(f"the claim {claim} {verdict}: the witnesses prove {proved}")
         return proved
 
 

@@ -98,7 +98,7 @@ class Chain:
 
     @cached_property
     def term(self) -> ExactMatrix:
-        """The term on two neighbouring cells: all terms that start in the left one."""
+        """The term on two neighbouring cells: all terms that start in the left one (Lemma "blocking")."""
         return self._sum_of_terms(self.cell, 2 * self.cell)
 
     @cached_property
@@ -107,7 +107,7 @@ class Chain:
 
     @cached_property
     def unit_term(self) -> ExactMatrix:
-        """The terms that start in one unit cell, on `reach` unit cells."""
+        """The terms that start in one unit cell, on `reach` unit cells (Lemma "blocking")."""
         return self._sum_of_terms(self.period, self.reach * self.period)
 
     @cached_property

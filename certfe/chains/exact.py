@@ -176,7 +176,7 @@ class ExactMatrix:
         """Row, column and exact value of each entry that is not zero."""
         texts: dict[tuple[int, int], str] = {}
         for (i, j, r), value in sorted(self.entries.items(), key=lambda item: (item[0][:2], item[0][2] < 0, item[0])):
-            text = exact_text(value) + "j" * (r < 0) + f"*sqrt({abs(r)})" * (abs(r) != 1)
+            text = exact_text(value) + "*i" * (r < 0) + f"*sqrt({abs(r)})" * (abs(r) != 1)
             texts[i, j] = texts[i, j] + "+" * (value > 0) + text if (i, j) in texts else text
         return ((i, j, text) for (i, j), text in texts.items())
 
@@ -186,7 +186,7 @@ class ExactMatrix:
 
 
 def _product(row: int, col: int, r: int, x: Fraction, s: int, y: Fraction) -> tuple[Key, Fraction]:
-    """The summand x√r · y√s at (row, col)."""
+    """The summand x√r · y√s at (row, col) (proofs/balls.md, Lemma 11)."""
     shared = math.gcd(r, s)
     factor = -shared if r < 0 and s < 0 else shared
     return (row, col, r * s // shared**2), x * y if factor == 1 else x * y * factor

@@ -13,7 +13,6 @@ from certfe.balls import Enclosure
 from certfe.balls.scalars import approx_log2, ball
 from certfe.bounds import transfer
 from certfe.bounds.free_energy import Evidence
-from certfe.bounds.pressure import mean_of
 from certfe.bounds.tail import spread, tail_bound
 from certfe.budget import announce, usable_memory
 from certfe.certificate import Statement
@@ -27,6 +26,8 @@ MAX_LOG2_EXPONENT = 14  # r_L itself must be short enough to write down
 
 def require_feasible(chain: Chain, beta: Fraction, window: int, bits: float) -> None:
     chain.require_exact("r_L")
+    if (chain.term * beta).mean().approx_log2_size() > MAX_LOG2_EXPONENT:
+        raise BadInput(f"r_L is too large or too small to write down: β tr h / d² is past ±{2**MAX_LOG2_EXPONENT}")
     per_cell, memory = search.range_bits(chain, beta, None), usable_memory()
 
     def fits(size: int, wanted: float) -> bool:
@@ -60,8 +61,6 @@ def _witness(chain: Chain, beta: Fraction, window: int, bits: float) -> transfer
 
 def radius(chain: Chain, beta: Fraction, window: int, digits: int) -> Result:
     """r_L, with a width of at most 10^-digits times its size. The size is fixed, so no time limit applies."""
-    if (chain.term * beta).mean().approx_log2_size() > MAX_LOG2_EXPONENT:
-        raise BadInput(f"r_L is too large or too small to write down: β tr h / d² is past ±{2**MAX_LOG2_EXPONENT}")
     witness = _witness(chain, beta, window, min(digits, 10**6) * math.log2(10) + 8)
     statement, evidence = Statement("radius", chain, beta, window), [Evidence(beta, witness)]
     proved = statement.prove(evidence)
@@ -96,8 +95,8 @@ def true_error(chain: Chain, beta: Fraction, window: int, free_energy: Enclosure
     """log r_L - p for a cell, where p = -βf for each of its sites."""
     bits = min(max(40, 4 - approx_log2(free_energy.width * beta)), 4000)
     witness = _witness(chain, beta, window, bits)
-    log_radius = transfer.log_radius(chain, beta, witness) - mean_of(chain.term * beta, witness.precision)
-    return log_radius - free_energy.scaled(-beta * chain.cell)
+    found = Statement("radius", chain, beta, window).prove([Evidence(beta, witness)])
+    return transfer.logarithm(found, witness.precision) - free_energy.scaled(-beta * chain.cell)
 
 
 def paper_constants(delta: Fraction, window: int) -> tuple[str, str]:
