@@ -88,10 +88,15 @@ def logarithm(found: Enclosure, prec: int) -> Enclosure:
         return Enclosure(lower_end(ball(found.lower).log()), upper_end(ball(found.upper).log()))
 
 
+def log_radius(chain: Chain, beta: Fraction, witness: TransferWitness) -> Enclosure:
+    """log r_L for the traceless part of the term, with the witness's field added."""
+    return logarithm(_centred_radius(chain, beta, witness), witness.precision)
+
+
 def pressure(chain: Chain, beta: Fraction, witness: TransferWitness) -> PressureBounds:
     """|p - log r_L| ≤ the tail (Theorem "tail")."""
     tail = upper_end(tail_bound(term_spread(chain, beta, witness.field), witness.window))
-    found = logarithm(_centred_radius(chain, beta, witness), witness.precision)
+    found = log_radius(chain, beta, witness)
     lower, upper = found.lower - tail, found.upper + tail
     return PressureBounds.restored(
         lower, upper, chain.term * beta, chain.cell, witness.precision, tail=2 * tail, rounding=found.width
