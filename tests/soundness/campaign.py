@@ -1,0 +1,215 @@
+"""Look for a false interval: python tests/soundness/campaign.py --cases N --seed S (notes/soundness.md)."""
+
+import argparse
+import os
+import signal
+import sys
+import time
+import traceback
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+
+if __name__ in ("__main__", "__mp_main__"):
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.path[:0] = map(str, Path(__file__).resolve().parents[1:3])  # the tests and the package of this very tree
+
+import numpy as np
+from random_chains import pick, random_case
+
+from certfe.balls import BallMatrix, FloatMatrix
+from certfe.bounds.free_energy import Evidence, check, conclude
+from certfe.bounds.routes import ROUTES
+from certfe.errors import NotProved
+from certfe.search.ladder import NotApplicable
+
+NARROW = Fraction(1, 10**6)  # a width of βf
+RUNG_SECONDS = 0.06  # by the ladder's own forecast, which at this size does not depend on the clock
+HANG_SECONDS = 20  # of CPU, for one search or one check
+
+
+class Hang(Exception):
+    pass
+
+
+@contextmanager
+def cpu_limit(seconds):
+    def stop(*_):
+        raise Hang(f"no answer after {seconds} s of CPU")
+
+    previous = signal.signal(signal.SIGVTALRM, stop)
+    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, previous)
+
+
+def starved(witness, rng):
+    return replace(witness, **{name: int(rng.integers(2, 50)) for name in vars(witness) if name.endswith("precision")})
+
+
+def damaged(witness, rng):
+    """Some of the matrices are rescaled, or get noise that is neither Hermitian nor block diagonal."""
+    size = 10 ** rng.uniform(*pick(rng, ((-14, -3), (-3, 0.5))))
+
+    def damage(value):
+        if isinstance(value, tuple):
+            return tuple(map(damage, value))
+        if not isinstance(value, BallMatrix) or rng.random() < 0.3:
+            return value
+        if rng.random() < 0.2:
+            return (value * Fraction(1 + size * rng.normal())).mid()
+        real, imaginary = size * rng.normal(size=(2, value.rows.dim, value.cols.dim))
+        noise = FloatMatrix.from_array(real + 1j * imaginary * (rng.random() < 0.3), value.rows, value.cols)
+        return (value + BallMatrix.near(noise, value.prec)).mid()
+
+    names = list(vars(witness))
+    if rng.random() < 0.5:  # damage to one part alone is not hidden by the error terms of the others
+        names = [pick(rng, [x for x in names if isinstance(getattr(witness, x), BallMatrix | tuple)])]
+    return replace(witness, **{name: damage(getattr(witness, name)) for name in names})
+
+
+class Trial:
+    """All the intervals for one case, which depends on the seed and the index alone.
+
+    Most cases check one witness of each route's first rung. A thorough one climbs higher, and checks it three ways.
+    """
+
+    def __init__(self, seed, index):
+        self.rng = np.random.default_rng([seed, index])
+        self.case = random_case(self.rng)
+        self.name = f"seed {seed} index {index} ({self.case.family}, d = {self.case.chain.dim}, β = {self.case.beta})"
+        self.is_thorough = self.rng.random() < 0.06
+        self.counts, self.failures, self.intervals = Counter(), [], []
+
+    @contextmanager
+    def attempt(self, label):
+        try:
+            with cpu_limit(HANG_SECONDS), np.errstate(all="ignore"):
+                yield
+        except NotApplicable:
+            self.counts[f"not applicable: {label}"] += 1
+        except NotProved:
+            self.counts[f"refusals: {label}"] += 1
+        except Exception:
+            self.fail("exception", f"{label}\n{traceback.format_exc(limit=-4)}")
+
+    def fail(self, kind, detail):
+        self.counts[f"failures: {kind}"] += 1
+        self.failures.append(f"{self.name}: {kind}: {detail}")
+
+    def record(self, label, found):
+        if not (isinstance(found.lower, Fraction) and isinstance(found.upper, Fraction)):
+            self.fail("not finite", label)
+            return
+        self.intervals.append((label, found.lower, found.upper))
+        self.counts[f"intervals: {label}"] += 1
+        self.counts[f"narrow intervals: {label}"] += (found.upper - found.lower) * self.case.beta < NARROW
+
+    def search(self, route, beta):
+        """A witness from one of the first rungs, or None."""
+        digits, rungs = pick(self.rng, ((8, 2), (12, 3), (22, 2)) if self.is_thorough else ((3, 1), (7, 1)))
+        goal = Fraction(1, 10**digits)
+        witness = None
+        with self.attempt(f"{route} search"):
+            ladder = import_module(f"certfe.search.{route}").LADDER(self.case.chain, beta)
+            for step in range(rungs):
+                rung = next(ladder.outlook(goal), None)
+                if rung is None or not rung.seconds < RUNG_SECONDS * (1 if step else 3):
+                    break
+                witness = ladder.climb(rung.size, goal).witness
+            self.counts[f"too costly: {route} search"] += witness is None
+        return witness
+
+    def prove(self, label, witness):
+        with self.attempt(label):
+            self.record(label, check(self.case.chain, Evidence(self.case.beta, witness)))
+
+    def carry_over(self):
+        """From one or two warmer chains. Their witnesses also serve, as poor ones, for this chain."""
+        route, findings, beta = pick(self.rng, ("markov", *ROUTES)), [], self.case.beta
+        for _ in range(pick(self.rng, (1, 2))):
+            beta *= pick(self.rng, (Fraction(99, 100), Fraction(2, 3), Fraction(1, 30)))
+            if witness := self.search(route, beta):
+                with self.attempt("carried over"):
+                    findings.append(check(self.case.chain, Evidence(beta, witness)))
+        if findings:
+            self.prove(f"{route}, other β", findings[0].evidence.witness)
+            with self.attempt("carried over"):
+                self.record("carried over", conclude(self.case.chain, 1 / self.case.beta, findings).enclosure)
+
+    def run(self):
+        with self.attempt("elementary"):
+            self.record("elementary", conclude(self.case.chain, 1 / self.case.beta, []).enclosure)
+        for route in ROUTES:
+            if witness := self.search(route, self.case.beta):
+                harms = (None, starved, damaged)
+                for harm in harms if self.is_thorough else [pick(self.rng, (None, *harms))]:
+                    self.prove(*((f"{route}, {harm.__name__}", harm(witness, self.rng)) if harm else (route, witness)))
+        if self.rng.random() < 0.08:
+            self.carry_over()
+        self.judge()
+
+    def judge(self):
+        case, intervals = self.case, list(self.intervals)
+        if case.exact is not None:
+            intervals.append(("the exact value", case.exact - case.tolerance, case.exact + case.tolerance))
+        if not self.intervals:
+            self.fail("no interval", "even the elementary bounds failed")
+            return
+        highest, lowest = max(intervals, key=lambda x: x[1]), min(intervals, key=lambda x: x[2])
+        if highest[1] > lowest[2]:
+            self.fail("false interval", f"{highest[0]} lies above {lowest[0]} by {float(highest[1] - lowest[2]):.3g}")
+        narrow = {label.split(",")[0] for label, lower, upper in intervals if (upper - lower) * case.beta < NARROW}
+        self.counts.update(["cases", f"cases of family {case.family}", f"cases with d = {case.chain.dim}"])
+        self.counts["cases with a complex term"] += not all(term.is_real for term in case.chain.terms)
+        self.counts["cases with an exact value"] += case.exact is not None
+        self.counts["cases with an exact value and a narrow interval"] += case.exact is not None and len(narrow) > 1
+        self.counts["cases with narrow intervals from two routes"] += len(narrow & set(ROUTES)) > 1
+
+
+def run_case(seed, index):
+    began, trial = time.process_time(), Trial(seed, index)
+    trial.run()
+    trial.counts["milliseconds of CPU"] = round(1000 * (time.process_time() - began))
+    return trial.counts, trial.failures
+
+
+def run(seed, indices, jobs=1):
+    """The counts and the failures. Failures are also printed as they come."""
+    counts, failures = Counter(), []
+    with ProcessPoolExecutor(jobs) if jobs > 1 else nullcontext() as pool:
+        for found, failed in (pool.map if pool else map)(partial(run_case, seed), indices):
+            counts += found
+            failures += failed
+            for failure in failed:
+                print(failure, file=sys.stderr)
+            if counts["cases"] % 250 == 0:
+                print(f"{counts['cases']} cases, {len(failures)} failures", file=sys.stderr)
+    return counts, failures
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--first", type=int, default=0, help="the index of the first case")
+    parser.add_argument("--jobs", type=int, default=1)
+    options = parser.parse_args()
+    if min(options.cases, options.jobs) < 1 or min(options.seed, options.first) < 0:
+        parser.error("--cases and --jobs must be positive, and --seed and --first not negative")
+    counts, failures = run(options.seed, range(options.first, options.first + options.cases), options.jobs)
+    for name, count in [*sorted(counts.items()), ("failures", len(failures))]:
+        print(f"{count:9} {name}")
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
