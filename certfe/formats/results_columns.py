@@ -19,6 +19,7 @@ _NAMES = {
     "entropy": "s entropy",
     "magnetization": "m mz sz mag magnetization magnetisation",
 }
+_AXES = ("beta", "temperature")
 _MEANING = {name: meaning for meaning, names in _NAMES.items() for name in names.split()}
 _ERROR_WORDS = "errorbar|error|err|stderr|stddev|std|sem|sigma|σ|uncertainty|unc|delta|δ|±|\\+/-|\\+-"
 _ERROR = re.compile(rf"(?:{_ERROR_WORDS})(?:of|in)?(.*)|d(.+)|(.+?)(?:{_ERROR_WORDS})")
@@ -70,26 +71,38 @@ def _meaning(name: str) -> tuple[str | None, bool]:
     return _MEANING.get(bare), False
 
 
+def _meanings(names: Sequence[str]) -> tuple[list[tuple[str | None, bool]], list[str]]:
+    """With each plain `error` given to a column, and a note wherever that was a choice."""
+    meanings, notes = [_meaning(name) for name in names], []
+    quantities = [meaning for meaning, is_error in meanings if not is_error and meaning not in (None, *_AXES)]
+    plain = [index for index, meaning in enumerate(meanings) if meaning == ("", True)]
+    for index in plain:
+        before, is_error = meanings[index - 1] if index else (_AXES[0], False)
+        owner = quantities[0] if before in _AXES and len(quantities) == len(plain) == 1 else before
+        meanings[index] = None if is_error else owner, True
+        if not is_error and owner in quantities and (owner != before or len(plain) < len(quantities)):
+            notes.append(f"The column '{names[index][:_MAX_NAME]}' is taken as the error of {owner} alone.")
+    return meanings, notes
+
+
 def _layout(names: Sequence[str], least_cells: int, line: int = 0) -> Layout:
     columns: dict[str, Column] = {}
     errors: dict[str, Column] = {}
-    before = None
-    for index, name in enumerate(names):
-        meaning, is_error = _meaning(name)
-        meaning, before = before if meaning == "" else meaning, None if is_error else meaning
+    meanings, notes = _meanings(names)
+    for index, (meaning, is_error) in enumerate(meanings):
         if meaning in (errors if is_error else columns):
             raise BadInput(f"two columns hold the {'error of ' * is_error}{meaning}; choose with --columns, {_EXAMPLE}")
         if meaning:
             (errors if is_error else columns)[meaning] = Column(index, "the error" if is_error else meaning)
-    axes = [columns.pop(meaning) for meaning in list(columns) if meaning in ("beta", "temperature")]
+    axes = [columns.pop(meaning) for meaning in list(columns) if meaning in _AXES]
     if not (axes and columns):
         lacking = "f, logZ, energy, entropy or magnetization" if axes else "beta or T"
         raise BadInput(f"no column is {lacking}; name them with --columns, {_EXAMPLE}")
     values = tuple((column, errors.get(meaning)) for meaning, column in columns.items())
     used = {axes[0].index, *(column.index for pair in values for column in pair if column)}
     unused = [name[:_MAX_NAME] for k, name in enumerate(names) if k not in used and name.lower() not in _SKIPPED]
-    notes = (f"These columns are not used: {', '.join(unused)}.",) if unused else ()
-    return Layout(axes[0], values, len(names), min(least_cells, len(names)), notes, line)
+    notes += [f"These columns are not used: {', '.join(unused)}."] if unused else []
+    return Layout(axes[0], values, len(names), min(least_cells, len(names)), tuple(notes), line)
 
 
 def given(columns: str | Sequence[str], counts: Collection[int], strict: bool = True) -> Layout:

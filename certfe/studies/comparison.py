@@ -17,12 +17,13 @@ from certfe.formats.records import aligned, decimal_text
 from certfe.formats.results import Claim, Results
 from certfe.studies.causes import Cause, likely_causes, most_telling, rounding_could_explain
 from certfe.studies.quantities import Truths
+from certfe.studies.turns import Turns
 from certfe.studies.verdicts import AGREES, DISAGREES, UNDECIDED, Judge
 
-_FIRST_SLICE_SECONDS = 0.5
 _GRACE_SECONDS = 1.0  # past any limit, for the bounds that need no search
 _DIAGNOSIS_SHARE, _DIAGNOSIS_SECONDS = 0.2, 12.0
-_POLISH_SECONDS = 4.0
+_LAST_RESERVE = 0.2
+_POLISH_SECONDS, _POLISH_STEP_SECONDS = 4.0, 0.7
 ROUNDING_NOTE = "the rounding of β could explain it"
 
 
@@ -103,54 +104,52 @@ class Comparison:
         return "\n".join([*lines, *self.notes])
 
 
+class _Diagnosis:
+    """What is guessed about the rows that disagree."""
+
+    def __init__(self, truths: Truths, rounded: bool) -> None:
+        self.truths, self.rounded = truths, rounded
+        self.causes: dict[str, Cause] = {}
+        self.by_rounding: set[Judge] = set()
+        self._seen: set[Judge] = set()
+
+    def update(self, judges: Sequence[Judge]) -> None:
+        refuted = [judge for judge in judges if judge.verdict == DISAGREES]
+        if new := [judge for judge in refuted if judge not in self._seen]:
+            self._seen.update(new)
+            announce("looking for the cause")
+            with progress(lambda _: None), limited_to(_DIAGNOSIS_SECONDS):
+                _polish(new)
+                self.by_rounding |= set() if self.rounded else rounding_could_explain(self.truths.chain, new)
+                quantities = {judge.claim.quantity for judge in new} - self.causes.keys()
+                unexplained = [judge for judge in refuted if judge.claim.quantity in quantities]
+                self.causes |= {x.quantity: x for x in likely_causes(self.truths, unexplained, self.by_rounding)}
+
+
 def compare_results(chain: Chain, results: Results, tolerance: Fraction | None, rounded: bool) -> Comparison:
     """Within the time limit of `budget.limited_to`. After Ctrl-C it returns the verdicts so far."""
     truths, claims = Truths(chain), results.claims
     judges: dict[int, Judge] = {}
-    causes: list[Cause] = []
-    explained: set[Judge] = set()
+    diagnosis = _Diagnosis(truths, rounded)
     reserve, interrupted = min(_DIAGNOSIS_SECONDS, _DIAGNOSIS_SHARE * seconds_left()), False
     try:
         latest = time.monotonic() + max(seconds_left() / 2, _GRACE_SECONDS)
         for number, claim in enumerate(claims):
             if not claim.problem and time.monotonic() < latest:
                 judges[number] = Judge(truths, claim, _allowance(claim, tolerance), rounded)
-        _decide(list(judges.values()), reserve)
-        if refuted := [judge for judge in judges.values() if judge.verdict == DISAGREES]:
-            announce("looking for the cause")
-            with progress(lambda _: None), limited_to(_DIAGNOSIS_SECONDS):
-                _polish(refuted)
-                explained = set() if rounded else rounding_could_explain(chain, refuted)
-                causes = likely_causes(truths, refuted, explained)
+        turns = Turns(list(judges.values()))
+        for share in (1, _LAST_RESERVE):  # the rows get back what the search for a cause does not use
+            turns.run(share * reserve)
+            diagnosis.update(list(judges.values()))
     except KeyboardInterrupt:
         interrupted = True
-    rows = [_row(claim, judges.get(number), tolerance, explained) for number, claim in enumerate(claims)]
-    return Comparison(tuple(rows), tuple(causes), (*results.notes, *_notes(rows, rounded, interrupted)), interrupted)
+    rows = [_row(claim, judges.get(number), tolerance, diagnosis.by_rounding) for number, claim in enumerate(claims)]
+    notes = (*results.notes, *_notes(rows, rounded, interrupted))
+    return Comparison(tuple(rows), tuple(diagnosis.causes.values()), notes, interrupted)
 
 
 def _allowance(claim: Claim, tolerance: Fraction | None) -> Fraction:
     return next(x for x in (claim.error, tolerance, claim.unit) if x is not None)
-
-
-def _decide(judges: Sequence[Judge], reserve: float) -> None:
-    """Rounds of ever longer turns, warm rows first, so that no hard row takes the time of an easy one."""
-    waiting = sorted(judges, key=lambda judge: judge.claim.beta)
-    seconds = min(_FIRST_SLICE_SECONDS, max(seconds_left() / max(len(judges), 1) / 2, 0.1))
-    refuted = any(judge.verdict == DISAGREES for judge in judges)
-    while waiting := [judge for judge in waiting if judge.verdict == UNDECIDED and not judge.is_borderline]:
-        for judge in list(waiting):
-            if (left := seconds_left() - reserve * refuted) <= 0:
-                return
-            where = f"line {judge.claim.line}, {judge.claim.quantity} ({len(waiting)} open)"
-            announce(where)
-            began, width = time.monotonic(), judge.width
-            with limited_to(min(seconds, left)), progress(lambda _: None):
-                judge.decide()
-            refuted |= judge.verdict == DISAGREES
-            idle = judge.width == width and time.monotonic() - began < seconds / 2
-            if judge.verdict != UNDECIDED or (idle and seconds >= min(left, 10**6)):
-                waiting.remove(judge)
-        seconds *= 4
 
 
 def _polish(refuted: Sequence[Judge]) -> None:
@@ -159,7 +158,7 @@ def _polish(refuted: Sequence[Judge]) -> None:
         for judge in most_telling(refuted):
             for _ in range(2):
                 if seconds_left() > 0 and judge.width > (goal := abs(judge.error.midpoint) / 400):
-                    with limited_to(_FIRST_SLICE_SECONDS):
+                    with limited_to(_POLISH_STEP_SECONDS):
                         judge.narrow(goal)
 
 

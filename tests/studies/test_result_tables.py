@@ -38,6 +38,7 @@ SAVED = {
     "plus minus, decimal commas": "beta;f\n0,5;-1,4363 ± 0,001\n2;-0,5386 ± 0,002\n".encode(),
     "words": b"inverse temperature free energy per site df\n0.5\t-1.4363\t0.001\n2\t-0.5386\t0.002\n",
     "index and units": b",f_err,T (J),f [J]\n0,0.001,2,-1.4363\n1,0.002,0.5,-0.5386\n",
+    "error first": b"error,f,beta\n0.001,-1.4363,0.5\n0.002,-0.5386,2\n",
     "repeated header": CLEAN.replace("\n2", "\nbeta,f,error\n2").encode(),
 }
 
@@ -72,7 +73,7 @@ def test_each_quantity_takes_its_own_error():
         ("entropy", 3, None),
         ("magnetization", 4, Fraction("0.4")),
     ]
-    assert "chi" in results.notes[0]
+    assert "error of energy" in results.notes[0] and "chi" in results.notes[1]
 
 
 @pytest.mark.parametrize("text", ["1 -0.79\n", "x y\n1 -0.79\n", "beta f f\n1 2 3\n", "beta chi\n1 2\n"])
