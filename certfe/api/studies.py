@@ -58,10 +58,10 @@ def compare(
     Comparison(1 agree, 1 disagree, 0 undecided)
     """
     tolerance = None if tolerance is None else positive(tolerance, "the tolerance")
+    chain, is_file = as_chain(chain), isinstance(results, str | os.PathLike)
+    read = read_results(results, columns, encoding) if is_file else results_from(results, columns)
     with limited_to(seconds_from(time_limit)):
-        is_file = isinstance(results, str | os.PathLike)
-        read = read_results(results, columns, encoding) if is_file else results_from(results, columns)
-        return compare_results(as_chain(chain), read, tolerance, rounded_beta)
+        return compare_results(chain, read, tolerance, rounded_beta)
 
 
 def assert_agrees(

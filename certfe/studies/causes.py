@@ -18,7 +18,7 @@ from certfe.chains import Chain
 from certfe.formats.records import decimal_text
 from certfe.studies.finite import FiniteChain, finite_chains
 from certfe.studies.mistakes import Mistake, constant, mistakes
-from certfe.studies.quantities import Truths
+from certfe.studies.quantities import Truths, narrowed
 from certfe.studies.verdicts import Judge
 from certfe.thermo.centre import time_share
 
@@ -148,7 +148,7 @@ def _reproduces(mistake: Mistake, truths: Truths, judge: Judge) -> bool | None:
             if predicted.width <= slack:
                 return True
             goal = max(slack, predicted.width / 300) / abs(factor)
-            if seconds_left() <= 0 or work.refine(goal).width > predicted.width / abs(factor) * Fraction(9, 10):
+            if seconds_left() <= 0 or narrowed(work, goal).width > predicted.width / abs(factor) * Fraction(9, 10):
                 return None
     return False
 

@@ -24,7 +24,7 @@ _GRACE_SECONDS = 1.0  # past any limit, for the bounds that need no search
 _DIAGNOSIS_SHARE, _DIAGNOSIS_SECONDS = 0.2, 12.0
 _LAST_RESERVE = 0.2
 _POLISH_SECONDS, _POLISH_STEP_SECONDS = 4.0, 0.7
-ROUNDING_NOTE = "the rounding of β could explain it"
+_ROUNDING_NOTE, _UNREACHED_NOTE = "the rounding of β could explain it", "not reached in time"
 
 
 @dataclass(frozen=True)
@@ -166,8 +166,8 @@ def _row(claim: Claim, judge: Judge | None, tolerance: Fraction | None, explaine
     if claim.problem:
         return ComparedRow(claim, UNDECIDED, note=f"not compared: {claim.problem}")
     if judge is None:
-        return ComparedRow(claim, UNDECIDED, _allowance(claim, tolerance), note="not reached in time")
-    note = ROUNDING_NOTE if judge in explained else ""
+        return ComparedRow(claim, UNDECIDED, _allowance(claim, tolerance), note=_UNREACHED_NOTE)
+    note = _ROUNDING_NOTE if judge in explained else ""
     if judge.verdict == UNDECIDED and judge.is_borderline:
         note = "the error is too close to the allowance to tell"
     return ComparedRow(claim, judge.verdict, judge.allowance, judge.error, judge.truth.as_printed(), note)
@@ -175,12 +175,12 @@ def _row(claim: Claim, judge: Judge | None, tolerance: Fraction | None, explaine
 
 def _notes(rows: Sequence[ComparedRow], rounded: bool, interrupted: bool) -> list[str]:
     notes = ["Interrupted."] * interrupted
-    if any(row.note == ROUNDING_NOTE for row in rows):
+    if any(row.note == _ROUNDING_NOTE for row in rows):
         notes.append("β or T is taken exactly as printed. If it was rounded, --rounded-beta allows for that.")
     if rounded:
         notes.append(
             "Each error covers every β that rounds to the printed one; a row agrees if it does at some such β."
         )
-    if any(row.verdict == UNDECIDED and not row.note for row in rows):
+    if any(row.verdict == UNDECIDED and row.note in ("", _UNREACHED_NOTE) for row in rows):
         notes.append("A longer --time-limit or a larger allowance may settle the undecided rows.")
     return notes

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Protocol
 
 from certfe.balls import Enclosure
+from certfe.budget import OutOfTime, unlimited
 from certfe.chains import Chain
 from certfe.planner import Planner
 from certfe.thermo import observer
@@ -42,7 +44,17 @@ def refinable(planner: Planner, quantity: str) -> Refinable:
         return planner
     if quantity == "log-z":
         return _LogZ(planner, planner.beta)
-    return observer(planner.chain, quantity.removeprefix("mean-"), planner.beta, planner=planner, memory=planner.memory)
+    name = quantity.removeprefix("mean-")
+    with unlimited():
+        return observer(planner.chain, name, planner.beta, planner=planner, memory=planner.memory)
+
+
+def narrowed(work: Refinable, width: Fraction) -> Enclosure:
+    """What is proved once the width is reached or time is up."""
+    with suppress(OutOfTime):
+        work.refine(width)
+    with unlimited():
+        return work.enclosure
 
 
 class Truths:

@@ -12,6 +12,7 @@ from certfe.budget import announce, limited_to, progress
 from certfe.files import require_writable, write_atomically
 from certfe.formats.records import decimal_text
 from certfe.planner import Planner
+from certfe.studies.quantities import narrowed
 from certfe.studies.table import INDEX, TableEntry, export, make_folder, read_table, select
 
 WIDTH, SECONDS = Fraction(1, 10**15), 5
@@ -75,7 +76,7 @@ def regenerate(
 def _prove(entry: TableEntry, path: Path, seconds: float) -> TableEntry:
     planner = Planner(entry.chain, entry.beta)
     with limited_to(seconds), progress(lambda _: None):
-        planner.refine(WIDTH)
+        narrowed(planner, WIDTH)
     result = planner.result(WIDTH)
     result.save_certificate(path)
     if not (small := path.stat().st_size <= MAX_CERTIFICATE_BYTES):

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from certfe.balls import Enclosure
 from certfe.bounds.derivatives import mean_range
-from certfe.budget import seconds_left
+from certfe.budget import seconds_left, unlimited
 from certfe.formats.results import Claim
 from certfe.studies.quantities import Refinable, Truths
 from certfe.thermo.centre import time_share
@@ -28,8 +28,9 @@ class Judge:
 
     def update(self) -> None:
         """`error` is the value less the truth, at every β that is allowed for. It is rounded as it will be printed."""
-        values = [point.enclosure for point in self.points]
-        self.truth = values[0] if len(values) == 1 else self._over_range(values)
+        with unlimited():
+            values = [point.enclosure for point in self.points]
+            self.truth = values[0] if len(values) == 1 else self._over_range(values)
         self.error = self.truth.scaled(-1, self.claim.value).as_printed()
         self._errors = [value.scaled(-1, self.claim.value).as_printed() for value in values]
 

@@ -13,7 +13,7 @@ from typing import Any
 from certfe.budget import limited_to, usable_memory
 from certfe.errors import CertfeError, InternalError, NotProved
 from certfe.planner import Planner
-from certfe.studies.quantities import refinable
+from certfe.studies.quantities import narrowed, refinable
 from certfe.studies.workers import Outcome, Task
 
 
@@ -22,7 +22,7 @@ def _solve(task: Task, starts: dict[str, Any], memory: float) -> Outcome:
     try:
         with limited_to(task.seconds):
             planner = Planner(task.chain, task.beta, starts=starts, memory=memory)
-            enclosure = refinable(planner, task.quantity).refine(task.width)
+            enclosure = narrowed(refinable(planner, task.quantity), task.width)
         starts.update(planner.witnesses)
         return enclosure.as_printed()
     except CertfeError as error:

@@ -70,6 +70,14 @@ def test_a_hard_row_is_undecided_and_leaves_time_for_an_easy_one():
     assert cold in comparison.rows[0].truth
 
 
+@pytest.mark.parametrize("rounded", [False, True])
+def test_with_no_time_each_range_is_still_true(rounded):
+    table = {"beta": ["0.50"], **{name: [7] for name in TRUTHS}}
+    comparison = certfe.compare(ISING, table, time_limit=1e-9, rounded_beta=rounded)
+    for row, truth in zip(comparison.rows, TRUTHS.values(), strict=True):
+        assert_encloses(row.error, 7 - truth(Fraction(1, 2)), 4)
+
+
 def test_an_error_equal_to_its_allowance_ends_undecided():
     (row,) = certfe.compare(ISING, {"beta": [1], "f": [ising(1) + Fraction(1, 1000)]}, 1e-3, time_limit="inf").rows
     assert row.verdict == "undecided" and "too close" in row.note

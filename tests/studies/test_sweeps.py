@@ -149,6 +149,8 @@ def test_a_missed_width_keeps_true_intervals(tmp_path, capsys):
     command = ["sweep", "xy", "--beta", "30", "--width", "1e-30", "--time-limit", "0.1"]
     assert main([*command, "--output", str(tmp_path / "s.csv")]) == 3
     assert_xy_rows(rows_of(tmp_path / "s.csv"), "30", 1)
+    (point,) = certfe.sweep("ising", 1, parameters={"g": 0}, quantity="energy", time_limit=1e-9)
+    assert_encloses(point, -0.76159416, 2.1)
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
