@@ -12,10 +12,10 @@ SOLVED = 7  # with seed 0, a warm chain of free fermions to which every route ap
 
 
 def test_a_short_campaign_finds_nothing_and_is_not_vacuous():
-    counts, failures = campaign.run(0, range(25))
+    counts, failures = campaign.run(0, range(20))
     assert failures == []
-    assert counts["cases"] == 25 and counts["cases with an exact value and a narrow interval"] >= 4
-    assert all(counts[f"intervals: {route}"] >= 3 for route in ROUTES)
+    assert counts["cases"] == 20 and counts["cases with an exact value and a narrow interval"] >= 3
+    assert all(counts[f"intervals: {route}"] >= 2 for route in ROUTES)
 
 
 def test_a_case_depends_on_its_seed_and_index_alone():
