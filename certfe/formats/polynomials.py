@@ -165,8 +165,6 @@ def written(polynomial: Polynomial) -> str:
     for product, value in list(polynomial.items())[:_MOST_SHOWN]:
         number = next(value.entry_texts())[2]
         number = f"({number})" if len(value.entries) > 1 else number
-        if "/" in number and "j" in number:  # 1/3j would read as 1/(3j)
-            number = number.replace("j", "*i")
         operators = " ".join(f"{name}_(i{site:+})" if site else f"{name}_i" for site, name in product)
         summands.append(f"{number[:-1]}{operators}" if product and number in ("1", "-1") else f"{number} {operators}")
     if len(polynomial) > _MOST_SHOWN:
