@@ -227,7 +227,7 @@ def read_space(x: Any) -> tuple[int, dict[tuple[int, ...], list[int]]]:
     """The number of moduli, and the basis states of each charge."""
     moduli, sites = fields(x, "moduli sites", "a space")
     moduli = tuple(integer(n, 0, 2**31, "a modulus") for n in listed(moduli, 0, 64, "the moduli"))
-    sites = [listed(site, 1, MAX_STATES, "a site") for site in listed(sites, 0, 17, "the sites of a space")]
+    sites = [listed(site, 1, MAX_STATES, "a site") for site in listed(sites, 1, 17, "the sites of a space")]
     expect(math.prod(map(len, sites)) <= MAX_STATES, f"a space is past the limit of {MAX_STATES} states")
     return len(moduli), sectors(moduli, tuple(tuple(read_charge(q, len(moduli)) for q in site) for site in sites))
 
@@ -349,7 +349,6 @@ def read_certificate(x: Any) -> Certificate:
     fields(x, f"format version quantity claim chain evidence {NEEDS[quantity]}", "the file")
     beta, step = (positive(x[key], key) if key in x else fmpq(0) for key in ("beta", "step"))
     window = read_size(x["window"]) if "window" in x else 0
-    expect(quantity != "heat-capacity" or step * beta < 1, "the step must be below the temperature")
     lower, upper = (rational(end, "an end of the claim") for end in fields(x["claim"], "lower upper", "the claim"))
     expect(lower <= upper, "the ends of the claim are not in order")
 
@@ -379,7 +378,7 @@ def read_file(path: str) -> Certificate:
             while piece := file.read(2**20):  # a pipe declares no size
                 data += piece
                 expect(len(data) <= MAX_FILE, too_large)
-        tree = json.loads(data.decode("utf-8"), object_pairs_hook=unique_keys)
+        tree = json.loads(data, object_pairs_hook=unique_keys)
     except OSError as error:
         raise BadFile(f"cannot read the file: {error.strerror}") from None
     except (ValueError, RecursionError) as error:
@@ -556,7 +555,7 @@ def dense_norm(x: Dense) -> arb:
     After k rounds the Frobenius norm ends the descent, and its excess of at most √size enters with the power 2⁻ᵏ.
     """
     rounds = min(ctx.prec // 2, 512) if x.nrows() <= 16 else min(ctx.prec // 6, 64)
-    levels = []
+    levels: list[tuple[arb, arb]] = []
     with ctx.workprec(rounds + 32):
         scale, negligible = frobenius(x), arb(2) ** -ctx.prec
         while len(levels) < rounds and scale.is_finite() and scale > 0:
@@ -565,6 +564,8 @@ def dense_norm(x: Dense) -> arb:
             levels.append((scale, frobenius(unit - centre)))
             x = conjugate(centre).transpose() * centre
             scale = frobenius(x)
+            if (1 - scale) * 2**rounds < 1:  # of rank one, or nearly: the Frobenius norm is already sharp
+                break
         bound = scale
         for scale, error in reversed(levels):
             bound = above(scale * (bound.sqrt() + error))
@@ -897,6 +898,7 @@ def enclose(c: Certificate, bits: Callable[[int], int]) -> Interval:
     if c.quantity == "ground-energy":
         return f(zero, zero)
     temperature, betas = 1 / c.beta, [item.beta for item in c.evidence if item.coupling == 0]
+    require(c.quantity != "heat-capacity" or c.step < temperature, "the step must be below the temperature")
 
     def energy(t: fmpq) -> Interval:
         return slope(lambda b: times(f(1 / b, zero), b), 1 / t, betas, widen(mean_range(c.chain.terms), c.uncertainty))
