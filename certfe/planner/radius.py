@@ -87,7 +87,7 @@ def tail(chain: Chain, beta: Fraction, window: int) -> Tail:
     delta = beta * spread(transfer.centred_term(chain, None, 66))
     if not approx_log2(bound) < 1000:
         return Tail(window, delta, None)
-    floor = 0 if bound.is_zero() else arb(2) ** -(2**20)  # a smaller bound would be too long to write down
+    floor = 0 if bound.is_zero() else arb(2) ** -(2**15)  # a smaller bound would be too long to write down
     return Tail(window, delta, Enclosure.from_arb(bound.max(floor)).upper)
 
 
