@@ -5,10 +5,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from coarse import coarsen, precisely
+from flint import arb, ctx
 from mpmath import mp
 
 from certfe.balls import BallMatrix, Enclosure, Space
-from certfe.bounds import derivatives, elementary, free_energy, markov, transfer
+from certfe.bounds import derivatives, elementary, entropy, free_energy, markov, mirror, transfer
 from certfe.bounds.free_energy import Conclusion, End, Evidence, Finding
 from certfe.bounds.pressure import PressureBounds, hermitian_witness
 from certfe.chains import Chain, ExactMatrix, models
@@ -119,3 +120,18 @@ def test_the_a_priori_ranges_are_attained(monkeypatch):
     assert_encloses(derivatives.entropy(FREE, ONE, []), LOG_3, 1.11)
     for energy in (ONE, -ONE):  # of the chains h = ±1
         assert_encloses(derivatives.energy(FREE.with_uncertainty(1), ONE, []), energy, 2.001)
+
+
+@pytest.mark.parametrize("bits", range(10, 20))
+def test_an_entropy_rounds_outward(monkeypatch, bits):
+    coarsen(monkeypatch, entropy, bits)
+    for weights in ([ONE / 4, 3 * ONE / 4], [ONE / 4, ONE / 4, ONE / 2], [ONE / 3] * 3):
+        exact = -sum(x * precisely(lambda x: mp.log(mp.mpf(x.numerator) / x.denominator), x) for x in weights)
+        assert_encloses(entropy.entropy([Enclosure(x, x) for x in weights]), exact, 0.05)
+
+
+def test_temple_rounds_the_gap_the_safe_way():
+    """γ = √2, and μ is so near it that the last bits of γ matter."""
+    with ctx.workprec(12):
+        found = mirror.temple_bound(arb(1.4375), arb(3), arb(5), 2)
+    assert 1.4375 + (3 - 1.4375**2) / (1.4375 - 2**0.5) < found.upper() < 50

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from certfe.bounds import transfer
+from certfe.balls import Enclosure
+from certfe.bounds import entropy, transfer
 from certfe.bounds.free_energy import Evidence, check
 from certfe.certificate import Statement, fields
 from certfe.certificate.reading import read_certificate
@@ -108,3 +109,8 @@ def test_a_file_that_differs_only_by_a_newer_version_is_refused(tmp_path):
     (newer := tmp_path / "file.json").write_text(json.dumps({**json.loads(sample.read_text()), "version": 999}))
     with pytest.raises(BadInput, match="upgrade"):
         read_certificate(newer)
+
+
+def test_an_eigenvalue_above_one_is_not_of_a_state():
+    with pytest.raises(NotProved, match="eigenvalues of a state"):
+        entropy.entropy([Enclosure(Fraction(11, 10), Fraction(2)), Enclosure(Fraction(0), ONE)])

@@ -3,18 +3,20 @@
 from fractions import Fraction
 
 import pytest
-from coarse import precisely
+from coarse import coarsen, precisely
 from mpmath import mp
 
 from certfe.balls.scalars import upper_end
-from certfe.bounds.tail import tail_bound
+from certfe.bounds import tail
 
 
 @pytest.mark.parametrize(("delta", "window"), [(1, 2), (1, 9), (3, 5)])
-def test_the_tail_is_that_of_the_theorem(delta, window):
+@pytest.mark.parametrize("bits", [14, 96])
+def test_the_tail_is_that_of_the_theorem(monkeypatch, delta, window, bits):
     def stated(delta):
         q = mp.expm1(mp.mpf(delta) / 2)
         gamma = 1 + mp.expm1(mp.mpf(delta) / 4) * mp.exp(2 * q)
         return 2 * mp.log1p(gamma**2 * mp.exp(q) * q**window / (2 * (1 + q) * mp.factorial(window)))
 
-    assert 0 <= upper_end(tail_bound(Fraction(delta), window)) / precisely(stated, delta) - 1 < 1e-20
+    coarsen(monkeypatch, tail, bits)
+    assert 0 <= upper_end(tail.tail_bound(Fraction(delta), window)) / precisely(stated, delta) - 1 < 2.0 ** (9 - bits)
