@@ -18,7 +18,7 @@ import re
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -666,7 +666,21 @@ def transfer(chain: Chain, beta: fmpq, witness: dict[str, Any]) -> Interval:
     return below(a.log() - error), above(b.log() + error)
 
 
-def markov(chain: Chain, beta: fmpq, witness: dict[str, Any]) -> Interval:
+def peak(function: Callable[[arb], arb], start: arb, stop: arb) -> arb:
+    """One of the function's values: nearly the largest if it has a single peak, by golden section."""
+    ratio = (arb(5).sqrt() - 1) / 2
+    inner = start + ratio * (stop - start)
+    best = function(inner)
+    for _ in range(32):
+        probe = (start + ratio * (inner - start)).mid()
+        if (value := function(probe)) > best:
+            stop, inner, best = inner, probe, value
+        else:
+            start, stop = stop, probe
+    return best
+
+
+def markov(chain: Chain, beta: fmpq, witness: dict[str, Any], tune: bool) -> Interval:
     """markov.md, Theorems 2 and 6. Capitals there are doubled letters here."""
     sites, window, half = chain.cell("markov"), witness["window"], arb(fmpq(1, 2))
     require(window >= chain.reach(), "the Markov window is shorter than the term")
@@ -679,19 +693,20 @@ def markov(chain: Chain, beta: fmpq, witness: dict[str, Any]) -> Interval:
     vv = root @ kron((cc * -half).exp(), site)
     vv_adjoint = vv.adjoint()
     nn = (vv_adjoint @ vv).trace_last(d)
-    b = top(nn)
-    if witness["potential"] is None:
-        return arb("-inf"), above(b.log())
+    least_b = top(nn)
+    upper = above(least_b.log())
+    aa = None if witness["potential"] is None else from_dyadic(witness["potential"], n).hermitian()
+    if aa is None or not upper.is_finite():
+        return arb("-inf"), upper
+    exp_bb = root @ root
+    trace_bb, trace_cc = exp_bb.trace(), cc.exp().trace()
 
-    aa, exp_bb, slack = from_dyadic(witness["potential"], n).hermitian(), root @ root, one(n) - nn * (1 / b)
-    trace_bb = exp_bb.trace()
-
-    def dual(y: Matrix) -> Matrix:
+    def dual(y: Matrix, b: arb) -> Matrix:
         """Φ†."""
         mean = sum((value * exp_bb.rows[j].get(i, 0) for i, j, value in y.items()), arb(0)) / trace_bb
-        return (vv_adjoint @ (y @ vv)).trace_last(d) * (1 / b) + slack * mean
+        return ((vv_adjoint @ (y @ vv)).trace_last(d) - nn * mean) * (1 / b) + one(n) * mean
 
-    def lift(x: Matrix) -> Matrix:
+    def lift(x: Matrix, b: arb) -> Matrix:
         """The operator on the window whose image under Φ† is W(x)."""
         if x.size == d:
             return kron(x, one(n))
@@ -699,11 +714,19 @@ def markov(chain: Chain, beta: fmpq, witness: dict[str, Any]) -> Interval:
         for i, j, value in x.items():
             parts[i // rest, j // rest].append((i % rest, j % rest, value))
         units = ((Matrix(d, [(u, v, arb(1))]), Matrix(rest, items)) for (u, v), items in parts.items())
-        return total(n * d, (kron(unit, dual(lift(part))) for unit, part in units))
+        return total(n * d, (kron(unit, dual(lift(part, b), b)) for unit, part in units))
 
-    # O + Φ†(1⊗A) − A, less its multiple of 1, with the three outermost uses of the linear Φ† gathered into one.
-    gain = cc - aa + dual(kron(site, aa) - bb - lift(h))
-    return below(bottom(gain) + (trace_bb / cc.exp().trace()).log()), above(b.log())
+    def lower_bound(excess: arb) -> arb:
+        """λmin(O + Φ†(1⊗A) − A) for one b ≥ λmax(N). The three outermost uses of the linear Φ† are gathered in one."""
+        b = max(least_b, above(least_b * (1 + excess)))
+        gain = cc - aa + dual(kron(site, aa) - bb - lift(h, b), b)
+        return below(bottom(gain) + (trace_bb / trace_cc).log())
+
+    lower = lower_bound(arb(0))
+    # The potential was fitted to its maker's b, which the file does not hold. Every b gives a true bound: try some.
+    if tune and lower.is_finite() and lower_bound((gap := (upper - lower).min(1)) / 2**24) > lower:
+        lower = max(lower, peak(lambda x: lower_bound(gap * x.exp()), arb(-16), arb(8)))
+    return lower, upper
 
 
 Family = list[tuple[Matrix, Matrix]]  # X⁺ and X⁻ for each member of a tuple
@@ -806,9 +829,6 @@ def mirror(chain: Chain, beta: fmpq, witness: dict[str, Any]) -> Interval:
     return below(m.log() / 2 - epsilon), above(upper + epsilon)
 
 
-ROUTES = {"transfer": transfer, "markov": markov, "mirror": mirror}
-
-
 # -------------------------------------------------------------------------------------------- 5. The quantities
 
 
@@ -826,13 +846,18 @@ def times(interval: Interval, factor: fmpq) -> Interval:
     return below(lower * factor), above(upper * factor)
 
 
-def free_energies(c: Certificate, bits: Callable[[int], int]) -> Callable[[fmpq, fmpq], Interval]:
+def bits(advice: int, effort: int) -> int:
+    return effort * (max(advice, 64) + 64)
+
+
+def free_energies(c: Certificate, effort: int) -> Callable[[fmpq, fmpq], Interval]:
     """The function F[T, λ] of thermodynamics.md."""
+    routes: dict[str, Any] = {"transfer": transfer, "markov": partial(markov, tune=effort > 1), "mirror": mirror}
     witnessed: dict[fmpq, dict[fmpq, list[Interval]]] = defaultdict(lambda: defaultdict(list))
     for route, beta, coupling, witness in c.evidence:
         chain = c.chain.coupled(coupling, c.operators)
-        with ctx.workprec(bits(witness["precision"])):
-            pressure = ROUTES[route](chain, beta, witness)
+        with ctx.workprec(bits(witness["precision"], effort)):
+            pressure = routes[route](chain, beta, witness)
         witnessed[coupling][1 / beta].append(times(pressure, -1 / (beta * chain.cell(route))))
 
     @cache
@@ -890,11 +915,11 @@ def radius(c: Certificate) -> Interval:
     return spectral_radius(from_exact(c.chain.blocked(sites, 2), beta), c.chain.dim**sites, witness)
 
 
-def enclose(c: Certificate, bits: Callable[[int], int]) -> Interval:
+def enclose(c: Certificate, effort: int) -> Interval:
     """What the evidence proves of the quantity (thermodynamics.md, Theorems 3 to 7)."""
     if c.quantity == "radius":
         return radius(c)
-    f, zero = free_energies(c, bits), fmpq(0)
+    f, zero = free_energies(c, effort), fmpq(0)
     if c.quantity == "ground-energy":
         return f(zero, zero)
     temperature, betas = 1 / c.beta, [item.beta for item in c.evidence if item.coupling == 0]
@@ -921,18 +946,16 @@ def enclose(c: Certificate, bits: Callable[[int], int]) -> Interval:
 
 
 def attempt(c: Certificate, effort: int) -> None:
-    def bits(advice: int) -> int:
-        return effort * (max(advice, 64) + 64)
-
     (lower, upper), digits = c.claim, max(end.height_bits() for end in c.claim)
-    with ctx.workprec(bits(max([min(digits, MAX_INTEGER), *(item.witness["precision"] for item in c.evidence)]))):
-        proved = enclose(c, bits)
+    advice = max([min(digits, MAX_INTEGER), *(item.witness["precision"] for item in c.evidence)])
+    with ctx.workprec(bits(advice, effort)):
+        proved = enclose(c, effort)
         shown = ", ".join(end.str(min(digits, 300) // 3 + 6, radius=False) for end in proved)
         require(arb(lower) <= proved[0] and proved[1] <= arb(upper), f"the evidence gives only about [{shown}]")
 
 
 def prove(c: Certificate) -> None:
-    """Return only if the claim is proved. A second attempt has more bits, and with them sharper norms."""
+    """Return only if the claim is proved. A second attempt has more bits, sharper norms and a tuned Markov b."""
     try:
         attempt(c, 1)
     except NotProved:

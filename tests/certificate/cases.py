@@ -111,6 +111,9 @@ FRESH = {
     "spin 1 commuting": free_energy(TURNED, 1, "transfer", 2, spin_one, 1e-10),
     "spin 1 markov": free_energy(TURNED, 1, "markov", 3, spin_one, 1e-8),
     "spin 1 mirror": free_energy(TURNED, 1, "mirror", 3, spin_one, 1e-2),
+    "markov bound that feels b": free_energy(
+        "ising -p g=1/1000", 100, "markov", 4, lambda: oracles.ising(100, 1, "1/1000"), 1e-10
+    ),
     "no evidence": free_energy("xy", 1000, "transfer", 2, lambda: oracles.xy(1000), 1),
     "uncertainty": free_energy("xy --uncertainty 1e-4", 1, "markov", 4, lambda: oracles.xy(1) + TENTH**4, 3e-4),
     "long operator": Case("observe ising -p g=0 'Z(0) Z(2)' --beta 0.5 --width 1e-2", far_spins, 1e-2),

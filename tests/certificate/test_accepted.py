@@ -122,19 +122,28 @@ def test_the_checker_runs_as_a_script_away_from_the_project(tmp_path):
         assert done.returncode == status
 
 
-@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="names x86 kernels")
-def test_a_certificate_verifies_with_another_kernel_and_thread_count(tmp_path):
+OLD_KERNEL = {"OPENBLAS_CORETYPE": "Nehalem", "OPENBLAS_NUM_THREADS": "1"}
+OWN_KERNEL = {"OPENBLAS_NUM_THREADS": "2"}
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="names an x86 kernel")
+@pytest.mark.parametrize(
+    ("maker", "reader", "g", "beta", "method", "size"),
+    [
+        pytest.param(OLD_KERNEL, OWN_KERNEL, "1", 1, "mirror", 4, id="mirror"),
+        pytest.param(OWN_KERNEL, OLD_KERNEL, "1/1000", 100, "markov", 5, id="markov bound that feels b"),
+    ],
+)
+def test_a_certificate_verifies_with_another_kernel_and_thread_count(maker, reader, g, beta, method, size, tmp_path):
     def run(settings, *arguments):
         program = "import sys; from certfe.cli.main import main; sys.exit(main(sys.argv[1:]))"
         line = [sys.executable, "-c", program, *map(str, arguments)]
-        return subprocess.run(line, env=os.environ | settings, capture_output=True, timeout=300).returncode
+        done = subprocess.run(line, env=os.environ | settings, capture_output=True, text=True, timeout=300)
+        assert done.returncode == 0, done.stdout + done.stderr
 
-    old = {"OPENBLAS_CORETYPE": "Nehalem", "OPENBLAS_NUM_THREADS": "1"}
-    native = {"OPENBLAS_NUM_THREADS": "2"}
-    for maker, reader, method, size in [(old, native, "markov", 6), (native, old, "mirror", 4)]:
-        path = tmp_path / f"{method}.json"
-        line = ["free-energy", "ising", "--beta", 1, "--method", method, "--window", size, "--certificate", path]
-        assert run(maker, *line) == 0
-        assert run(reader, "verify", path) == 0
-        lower, upper = claim(json.loads(path.read_bytes()))
-        assert lower <= oracles.ising(1) <= upper < lower + Fraction(1, 10**4)
+    path = tmp_path / "proof.json"
+    options = ["--beta", beta, "--method", method, "--window", size, "--certificate", path]
+    run(maker, "free-energy", "ising", "-p", f"g={g}", *options)
+    run(reader, "verify", path)
+    lower, upper = claim(json.loads(path.read_bytes()))
+    assert lower <= oracles.ising(beta, 1, g) <= upper < lower + Fraction(1, 10**4)

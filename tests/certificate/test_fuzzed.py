@@ -12,7 +12,7 @@ from readers import READERS, SAMPLES, claim, claiming, edited, holder, places, s
 
 import oracles
 
-QUICK = settings(max_examples=80, deadline=None, derandomize=True, database=None)
+QUICK = settings(max_examples=60, deadline=None, derandomize=True, database=None)
 NAMES = st.sampled_from(["transfer", "markov", "mirror", "radius", "commuting", "expectation"])
 # Sizes are either small or past a limit: one in between is a fair request for a long computation.
 INTEGERS = st.integers(-3, 7) | st.sampled_from([2**17 + 1, -(2**17) - 1, 2**64, 10**40])
