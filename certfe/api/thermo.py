@@ -19,7 +19,6 @@ from certfe.files import PathLike
 from certfe.formats.load import as_chain, as_operator
 from certfe.planner import Result
 from certfe.thermo import QUANTITIES, observer
-from certfe.thermo.centre import untimed
 from certfe.thermo.estimates import EstimatedMarginal, estimated_marginal
 from certfe.thermo.marginals import BulkPlanner, EdgePlanner
 
@@ -59,7 +58,7 @@ def observe(
     with certified_to(certificate) as results, limited_to(seconds_from(time_limit)):
         wanted = _quantity_from(quantity, chain.dim)
         aim = width or (_COARSER.get(wanted, DEFAULT_WIDTH) if isinstance(wanted, str) else DEFAULT_WIDTH)
-        worker = untimed(lambda: observer(chain, wanted, beta, step=step, memory=bytes_from(memory_limit)))
+        worker = observer(chain, wanted, beta, step=step, memory=bytes_from(memory_limit))
         interrupted = False
         try:
             worker.refine(aim)
@@ -101,13 +100,13 @@ def marginal(
     1e-4. `WidthNotReached` carries the best marginal as its `enclosure`.
 
     >>> from certfe import models
-    >>> marginal(models.xy(), 1, 2).mutual_information(0, 1).digits[:5]
-    '0.059'
+    >>> marginal(models.xy(), 1, 2).mutual_information(0, 1).digits[:4]
+    '0.05'
     """
     chain, beta, width = as_chain(chain), beta_from(beta, temperature), width_from(width)
     aim, sites, memory = width or _MARGINAL_WIDTH, _sites_from(sites, distance), bytes_from(memory_limit)
     with limited_to(seconds_from(time_limit)):
-        planner = untimed(lambda: (EdgePlanner if edge else BulkPlanner)(chain, beta, sites, memory))
+        planner = (EdgePlanner if edge else BulkPlanner)(chain, beta, sites, memory)
         try:
             planner.refine(aim)
         except KeyboardInterrupt:

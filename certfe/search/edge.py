@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
+
 import numpy as np
 
 from certfe.balls import BallMatrix, FloatMatrix
@@ -20,6 +22,6 @@ def find_potential(state: EdgeState, operator: ExactMatrix) -> BallMatrix:
         return [a - pulled + identity * (a.trace().real / state.space.dim)]
 
     target = state.padded(operator).floats().traceless()
-    tolerance = max(float(min(state.defect, 1)) / 30, 1e-15)
+    tolerance = max(float(min(state.defect, Fraction(1))) / 30, 1e-15)
     (potential,) = solve(bordered, [target], tolerance, not np.iscomplexobj(kernel.flat))
     return BallMatrix.near(potential, state.prec)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from contextvars import Context
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from certfe.search.ladder import NotApplicable
 from certfe.search.markov import MarkovLadder, fit_window, grown
 from certfe.search.mirror.form import mirror_form
 
-T = TypeVar("T")
+_ALWAYS_TRIED_SECONDS = 5
 _SEARCH_FAILURES = (NotProved, np.linalg.LinAlgError, ArithmeticError, MemoryError)
 
 
@@ -34,11 +33,6 @@ def time_share(share: float) -> Iterator[None]:
         yield
 
 
-def untimed(work: Callable[[], T]) -> T:
-    """For stating what is already proved, which must succeed after the time limit too."""
-    return Context().run(work)
-
-
 class Centre:
     """One chain at one β. Any number of slopes can share it. All widths and errors are of f."""
 
@@ -47,21 +41,22 @@ class Centre:
         self.planner, self.chain, self.beta = planner, planner.chain, planner.beta
         self._refitted: dict[str, Any] = {}  # witnesses that are better starts than the planner's
         self._markov: Finding | None = None  # the Markov bound that neighbours start from
-        self._markov_goal = Fraction(0)
+        self._fitted: list[tuple[Finding, Fraction]] = []  # one-sided Markov bounds, each with its goal
 
-    def prepare(self, neighbour: Chain, goal: Fraction) -> Fraction:
-        """Get ready to bound chains like `neighbour` to within `goal`. Returns the error to expect."""
-        with time_share(0.36):
+    def prepare(self, neighbours: Sequence[Chain], goal: Fraction) -> Fraction:
+        """Get ready to bound chains like `neighbours` to within `goal`. Returns the error to expect."""
+        with time_share(0.45):
             self._refine(goal)
-        width = self.planner.enclosure.width
-        if self._route_for(neighbour, goal) != "markov":
+        width, self._markov = self.planner.enclosure.width, None
+        neighbour = next((x for x in neighbours if self._route_for(x, goal) == "markov"), None)
+        if neighbour is None:
             return max(width, goal / 2)
         with time_share(0.4), suppress(*_SEARCH_FAILURES), np.errstate(all="ignore"):
-            self._grow_markov(neighbour, max(goal, width * Fraction(5, 4)))
+            self._choose_markov(neighbour, max(goal, width * Fraction(5, 4)))
         return max(self._gap(self._markov), goal / 1000) if self._markov else width
 
     def lower_bound(self, neighbour: Chain, beta: Fraction, error: Fraction) -> list[Finding]:
-        """Findings that bound f of a nearby problem from below; none if time runs out first."""
+        """Findings that bound f of a nearby problem from below."""
         route = self._route_for(neighbour, error)
         if route == "markov" and self._markov and _window(self._markov) >= neighbour.reach:
             with suppress(*_SEARCH_FAILURES), np.errstate(all="ignore"):
@@ -70,7 +65,7 @@ class Centre:
         planner = Planner(neighbour, beta, method, self._starts, self.planner.memory)
         with suppress(BadInput):  # the neighbour is just outside the mirror route's range
             planner.refine(error * Fraction(3, 2))
-        return list(planner.conclusion.lower.findings)
+        return _anchored(planner, error)
 
     def _refine(self, goal: Fraction) -> None:
         """A bath is fitted only as well as its goal asks, so for a new goal it is fitted again before it is grown."""
@@ -103,21 +98,25 @@ class Centre:
         assert finding.lower is not None
         return self.planner.enclosure.upper - finding.lower + self.chain.uncertainty
 
-    def _grow_markov(self, neighbour: Chain, goal: Fraction) -> None:
+    def _choose_markov(self, neighbour: Chain, goal: Fraction) -> None:
         """Find the smallest window that holds the neighbour's term and meets the goal, as far as time allows."""
-        largest = largest_window(neighbour, self.beta, goal, seconds_left() * 3, self.planner.memory)
-        known = [x for x in self.planner.findings if x.route == "markov" and x.evidence.beta == self.beta]
-        for finding in known:
-            if _window(self._markov) <= _window(finding) <= largest and not self._serves(neighbour, goal):
-                self._markov, self._markov_goal = finding, Fraction(0)
+        largest = _largest_window(neighbour, self.beta, goal, seconds_left() * 2, self.planner.memory)
+        proved = [
+            (x, Fraction(0)) for x in self.planner.findings if x.route == "markov" and x.evidence.beta == self.beta
+        ]
+        self._markov, fitted_to = None, Fraction(0)
+        for finding, its_goal in sorted(proved + self._fitted, key=lambda x: (_window(x[0]), -self._gap(x[0]))):
+            if _window(finding) <= largest and not self._serves(neighbour, goal):
+                self._markov, fitted_to = finding, its_goal
         while not self._serves(neighbour, goal):
             witness = self._markov.evidence.witness if self._markov else None
-            coarse = self._markov and goal < self._markov_goal / 2 and self._gap(self._markov) < self._markov_goal / 4
+            coarse = self._markov and goal < fitted_to / 2 and self._gap(self._markov) < fitted_to / 4
             if not (witness and coarse):
-                if max(_window(self._markov) + 1, neighbour.reach) > largest:
+                if _window(self._markov) >= largest:
                     return
                 witness = grown(self.chain, self.beta, witness)
-            self._markov, self._markov_goal = _upper_pressure(self.chain, self.beta, witness, goal), goal
+            self._markov, fitted_to = _upper_pressure(self.chain, self.beta, witness, goal), goal
+            self._fitted.append((self._markov, goal))
 
     def _serves(self, neighbour: Chain, goal: Fraction) -> bool:
         return self._markov is not None and _window(self._markov) >= neighbour.reach and self._gap(self._markov) <= goal
@@ -133,6 +132,19 @@ class Centre:
         return replace(witness, left=left.mid(), right=right.mid(), potential=None)
 
 
+def _anchored(planner: Planner, error: Fraction) -> list[Finding]:
+    """What the lower end rests on, with some witness at the planner's own β: a chord ends only where there is one."""
+    assert planner.beta
+    found = [x for x in planner.conclusion.lower.findings if x.evidence.witness is not None]
+    if any(x.evidence.beta == planner.beta for x in found):
+        return found
+    if own := [x for x in planner.findings if x.evidence.beta == planner.beta]:
+        return found + own[:1]
+    with suppress(OutOfTime, *_SEARCH_FAILURES), np.errstate(all="ignore"):
+        return [*found, _upper_pressure(planner.chain, planner.beta, grown(planner.chain, planner.beta, None), error)]
+    return found
+
+
 def _window(finding: Finding | None) -> int:
     return finding.evidence.witness.window if finding else 0
 
@@ -143,9 +155,9 @@ def _upper_pressure(chain: Chain, beta: Fraction, start: MarkovWitness, error: F
     return check(chain, Evidence(beta, fit_window(chain, beta, start, tolerance, lower=False).witness))
 
 
-def largest_window(chain: Chain, beta: Fraction, goal: Fraction, seconds: float, memory: float) -> int:
-    """The largest Markov window that is expected to fit; 0 if none does."""
-    largest = 0
+def _largest_window(chain: Chain, beta: Fraction, goal: Fraction, seconds: float, memory: float) -> int:
+    """The largest Markov window that is expected to fit, or else the smallest there is."""
+    largest = chain.reach
     for rung in MarkovLadder(chain, beta).outlook(goal * beta):
         if not (rung.seconds <= seconds and rung.memory <= memory):
             break
@@ -156,11 +168,11 @@ def largest_window(chain: Chain, beta: Fraction, goal: Fraction, seconds: float,
 def require_window(chain: Chain, memory: float) -> None:
     """Refuse a perturbed chain whose term alone is too large to work on."""
     rung = next(MarkovLadder(chain, Fraction(2) ** -_log2_size(chain)).outlook(Fraction(1, 10**6)))
+    cause = f"the operator is too long: it needs a window of {chain.reach * chain.period} sites, which takes about"
     if not rung.memory <= memory:
-        raise BadInput(
-            f"the operator is too long: it needs a window of {chain.reach * chain.period} sites, which takes about "
-            f"{rung.memory / 1e9:.2g} GB, and the limit is {memory / 1e9:.3g} GB"
-        )
+        raise BadInput(f"{cause} {rung.memory / 1e9:.2g} GB, and the limit is {memory / 1e9:.3g} GB")
+    if not rung.seconds <= max(seconds_left(), _ALWAYS_TRIED_SECONDS):
+        raise BadInput(f"{cause} {rung.seconds:.0f} s or more, and the time limit is less")
 
 
 def _log2_size(chain: Chain) -> int:

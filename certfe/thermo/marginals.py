@@ -19,7 +19,7 @@ from certfe.bounds.marginal import Marginal
 from certfe.bounds.symmetry import Unknown, unknowns
 from certfe.bounds.tail import tail_bound
 from certfe.bounds.transfer import term_spread
-from certfe.budget import OutOfTime, announce, checkpoint, seconds_left, usable_memory
+from certfe.budget import OutOfTime, announce, checkpoint, seconds_left, unlimited, usable_memory
 from certfe.chains import Chain, ExactMatrix
 from certfe.chains.sites import placed
 from certfe.errors import BadInput, NotProved
@@ -27,7 +27,7 @@ from certfe.planner import Planner
 from certfe.planner.result import USABLE_SHARE
 from certfe.search import transfer
 from certfe.search.edge import find_potential
-from certfe.thermo.centre import Centre, untimed
+from certfe.thermo.centre import Centre
 from certfe.thermo.observer import Observer, expectation
 from certfe.thermo.slopes import narrow_together
 
@@ -91,7 +91,7 @@ class BulkPlanner(MarginalPlanner):
         return expectation(self.centre, tuple(operators))
 
     def refine(self, width: Fraction) -> None:
-        with suppress(OutOfTime):
+        with suppress(OutOfTime, BadInput):  # BadInput: too little time is left for the window
             for unknown in self.unknowns[len(self.observers) :]:
                 checkpoint()
                 self.observers.append(self._observer(unknown))
@@ -117,9 +117,10 @@ class EdgePlanner(MarginalPlanner):
         if not (chain.can_be_blocked and self.window < 40 and self._cost(self.window, 30, 0)[1] <= self.memory):
             raise BadInput(f"site {sites[-1]} of this chain is too far from the edge for any feasible window")
         self.operators = [self._operator(x, 0) for x in self.unknowns]
-        self.spread = term_spread(chain, beta, None)
-        if not all(map(self._keeps_sectors, self.operators)):
-            self.chain = chain.without_sectors()
+        with unlimited():
+            self.spread = term_spread(chain, beta, None)
+            if not all(map(self._keeps_sectors, self.operators)):
+                self.chain = chain.without_sectors()
 
     def _keeps_sectors(self, operator: ExactMatrix) -> bool:
         """Cells can conserve more than their sites do, and the search knows only the diagonal blocks."""
@@ -158,7 +159,7 @@ class EdgePlanner(MarginalPlanner):
                 self._learn(index, state.expectation(operator, find_potential(state, operator)))
 
     def _shortfall(self) -> str:
-        if untimed(lambda: approx_log2(tail_bound(self.spread, self.window - 1))) < -50:
+        if approx_log2(tail_bound(self.spread, self.window - 1)) < -50:
             return "The search at the edge works in floats, which limits the width."
         return (
             f"At the edge the width comes from the transfer route's tail, here for Δ ≤ {rounded_up(self.spread)}, and "

@@ -10,7 +10,7 @@ from certfe.balls import Enclosure
 from certfe.balls.enclosure import exact_text
 from certfe.bounds.derivatives import coupled
 from certfe.bounds.free_energy import End, Finding
-from certfe.budget import OutOfTime
+from certfe.budget import OutOfTime, unlimited
 from certfe.certificate import Statement
 from certfe.chains import Chain, ExactMatrix
 from certfe.chains.chain import sites_of
@@ -18,8 +18,8 @@ from certfe.chains.operators import spin_operators
 from certfe.errors import BadInput, unknown
 from certfe.planner import Planner, Result
 from certfe.planner.result import USABLE_SHARE, provenance
-from certfe.thermo.centre import Centre, require_window, untimed
-from certfe.thermo.slopes import CouplingSlope, EnergySlope, Slope, narrow_together
+from certfe.thermo.centre import Centre, require_window
+from certfe.thermo.slopes import CouplingSlope, EnergySlope, EntropySlope, Slope, narrow_together
 
 QUANTITIES = ("energy", "entropy", "magnetization", "heat-capacity", "susceptibility", "ground-energy")
 STEP_SHARE = Fraction(1, 20)  # of the temperature: the default half-range of a response
@@ -36,11 +36,13 @@ class Observer:
 
     @property
     def findings(self) -> list[Finding]:
-        return [x for slope in self.slopes for x in slope.findings if x.evidence.witness is not None]
+        with unlimited():
+            return [x for slope in self.slopes for x in slope.findings if x.evidence.witness is not None]
 
     @property
     def enclosure(self) -> Enclosure:
-        return untimed(lambda: self.statement.conclude(self.findings))
+        with unlimited():
+            return self.statement.conclude(self.findings)
 
     def refine(self, width: Fraction) -> Enclosure:
         """Work until the interval is this narrow, time is up, or nothing more can be gained. Ctrl-C passes through."""
@@ -50,7 +52,7 @@ class Observer:
         return self.enclosure
 
     def result(self, width: Fraction) -> Result:
-        findings, proved = untimed(lambda: self.findings), self.enclosure
+        findings, proved = self.findings, self.enclosure
         sources = provenance(End(proved.lower, tuple(findings)))
         for source, finding in zip(sources, findings, strict=True):
             source["coupling"] = exact_text(finding.evidence.coupling)
@@ -98,8 +100,8 @@ def observer(
         raise ValueError("the planner is for another problem")
     centre = Centre(planner or Planner(chain, beta, memory=memory))
     if quantity in ("energy", "entropy"):
-        gain = beta if quantity == "entropy" else Fraction(1)
-        return Observer(Statement(str(quantity), chain, beta), [EnergySlope(centre)], gain)
+        slope = EnergySlope(centre) if quantity == "energy" else EntropySlope(centre)
+        return Observer(Statement(str(quantity), chain, beta), [slope])
     operator = magnetic_moment(chain) if isinstance(quantity, str) else quantity
     return expectation(centre, (operator,) * chain.period)
 

@@ -14,11 +14,11 @@ from certfe.balls import Enclosure
 from certfe.balls.scalars import approx_log2
 from certfe.bounds import derivatives
 from certfe.bounds.free_energy import Finding, conclude
-from certfe.budget import seconds_left
+from certfe.budget import seconds_left, unlimited
 from certfe.chains import Chain, ExactMatrix
 from certfe.thermo.centre import Centre, time_share
 
-_BOLD_GAIN, _CAREFUL_GAIN = 300, 15  # how much one round tries to narrow a slope
+_BOLD_GAIN, _CAREFUL_GAIN, _LEAST_GAIN = 300, 15, 3  # how much one round tries to narrow a slope
 _QUICK_SECONDS = 0.8  # after a round this short, the next may aim much further
 
 
@@ -43,8 +43,8 @@ class Slope(ABC):
     def neighbour(self, offset: Fraction) -> tuple[Chain, Fraction]:
         """The chain and β at this offset."""
 
-    @abstractmethod
-    def weight(self, offset: Fraction) -> Fraction: ...
+    def weight(self, offset: Fraction) -> Fraction:
+        return Fraction(1)
 
     def labelled(self, finding: Finding, offset: Fraction) -> Finding:
         """A finding about `neighbour(offset)`, as the statement's evidence."""
@@ -73,19 +73,19 @@ class Slope(ABC):
         """One round. Errors ε at the three points and offsets ±δ give a width of about curvature · δ + 2ε/δ."""
         weight, step = self.weight(Fraction(0)), _short(min(self.reach, target / (2 * self.curvature)))
         goal = max(step * (target - self.curvature * step) / (2 * weight), 3 * self.centre.chain.uncertainty)
-        error = self.centre.prepare(self.neighbour(step)[0], goal)
+        error = self.centre.prepare([self.neighbour(offset)[0] for offset in (step, -step)], goal)
         step = _short(min(self.reach, _root(2 * error * weight / self.curvature)))
         if any(error > old_error * Fraction(4, 5) and 0.7 < step / old < 1.4 for old, old_error in self._tried):
             return
-        self._tried.append((step, error))
         before = len(self.probes)
         for offset, share in ((step, 0.55), (-step, 1)):
             with time_share(share):
                 self._probe(offset, error)
         if len(self.probes) == before + 2:
+            self._tried.append((step, error))
             width = self._chord(self.probes[-1]) - self._chord(self.probes[-2])
             bend = max(width - 2 * error * weight / step, width / 4)
-            self.curvature = _short(bend / step) if bend > 0 else self.curvature
+            self.curvature = _short(min(bend / step, 8 * self.curvature)) if bend > 0 else self.curvature
         self.probes = self._best()
 
     def _probe(self, offset: Fraction, error: Fraction) -> None:
@@ -100,7 +100,7 @@ class EnergySlope(Slope):
 
     def __init__(self, centre: Centre) -> None:
         chain, beta = centre.chain, centre.beta
-        known = derivatives.mean_range(chain.terms, chain.dim).widened(chain.uncertainty)
+        known = _range(chain.terms, chain.dim).widened(chain.uncertainty)
         size = _short(known.width or Fraction(1))
         super().__init__(centre, known, (size / (2 + beta * size)) ** 2, beta / 2)
 
@@ -111,6 +111,19 @@ class EnergySlope(Slope):
         return self.centre.beta + offset
 
 
+class EntropySlope(Slope):
+    """g = f as a function of T."""
+
+    def __init__(self, centre: Centre) -> None:
+        chain, beta = centre.chain, centre.beta
+        size = beta * _short(_range(chain.terms, chain.dim).width or 1 / beta)
+        known = Enclosure(-Fraction(math.log(chain.dim)), Fraction(0))
+        super().__init__(centre, known, beta * (size / (2 + size)) ** 2, 1 / (2 * beta))
+
+    def neighbour(self, offset: Fraction) -> tuple[Chain, Fraction]:
+        return self.centre.chain, 1 / (1 / self.centre.beta + offset)
+
+
 class CouplingSlope(Slope):
     """g = f of H + λO as a function of λ. The centre is the chain at λ = `at`."""
 
@@ -118,15 +131,12 @@ class CouplingSlope(Slope):
         self, centre: Centre, chain: Chain, operators: Sequence[ExactMatrix], at: Fraction = Fraction(0)
     ) -> None:
         self.chain, self.operators, self.at = chain, operators, at
-        known = derivatives.mean_range(tuple(operators), chain.dim)
+        known = _range(operators, chain.dim)
         size = _short(known.width or Fraction(1))
         super().__init__(centre, known, centre.beta * size**2 / 4, 4 / (centre.beta * size))
 
     def neighbour(self, offset: Fraction) -> tuple[Chain, Fraction]:
         return derivatives.coupled(self.chain, self.operators, self.at + offset), self.centre.beta
-
-    def weight(self, offset: Fraction) -> Fraction:
-        return Fraction(1)
 
     def labelled(self, finding: Finding, offset: Fraction) -> Finding:
         return replace(finding, evidence=replace(finding.evidence, coupling=self.at + offset))
@@ -134,10 +144,10 @@ class CouplingSlope(Slope):
 
 def narrow_together(slopes: Sequence[Slope], width: Fraction) -> None:
     """Narrow all the slopes by rounds, so that whenever work stops they are about equally good."""
-    gain, caution, idle = _BOLD_GAIN, Fraction(9, 10), 0
+    gain, caution, idle = _CAREFUL_GAIN, Fraction(9, 10), 0
     while idle < 3 and seconds_left() > 0 and (widest := max((x.width for x in slopes), default=0)) > width:
         began, target = time.monotonic(), widest / Fraction(gain)
-        target = width if target < 3 * width else target
+        target = width if target < 3 * width and not idle else max(target, width)
         behind = [x for x in slopes if x.width > target]
         before = sum(x.width for x in behind)
         for done, slope in enumerate(behind):
@@ -146,7 +156,13 @@ def narrow_together(slopes: Sequence[Slope], width: Fraction) -> None:
         idle = 0 if sum(x.width for x in behind) < before * Fraction(9, 10) else idle + 1
         if target == width or idle:
             caution *= Fraction(3, 4)
-        gain = _BOLD_GAIN if time.monotonic() - began < _QUICK_SECONDS * len(behind) else _CAREFUL_GAIN
+        is_quick = time.monotonic() - began < min(_QUICK_SECONDS * len(behind), seconds_left() / 20)
+        gain = _BOLD_GAIN if is_quick else _LEAST_GAIN if idle else _CAREFUL_GAIN
+
+
+def _range(operators: Sequence[ExactMatrix], dim: int) -> Enclosure:
+    with unlimited():
+        return derivatives.mean_range(tuple(operators), dim)
 
 
 def _short(value: Fraction) -> Fraction:
