@@ -18,7 +18,7 @@ import re
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -300,6 +300,7 @@ WITNESSES: dict[str, dict[str, Callable[[Any], Any]]] = {
         "left": read_dyadic,
         "right": read_dyadic,
         "potential": optional,
+        "ceiling": optional,
     },
     "mirror": {
         "frames": several(read_dyadic),
@@ -666,21 +667,7 @@ def transfer(chain: Chain, beta: fmpq, witness: dict[str, Any]) -> Interval:
     return below(a.log() - error), above(b.log() + error)
 
 
-def peak(function: Callable[[arb], arb], start: arb, stop: arb) -> arb:
-    """One of the function's values: nearly the largest if it has a single peak, by golden section."""
-    ratio = (arb(5).sqrt() - 1) / 2
-    inner = start + ratio * (stop - start)
-    best = function(inner)
-    for _ in range(32):
-        probe = (start + ratio * (inner - start)).mid()
-        if (value := function(probe)) > best:
-            stop, inner, best = inner, probe, value
-        else:
-            start, stop = stop, probe
-    return best
-
-
-def markov(chain: Chain, beta: fmpq, witness: dict[str, Any], tune: bool) -> Interval:
+def markov(chain: Chain, beta: fmpq, witness: dict[str, Any]) -> Interval:
     """markov.md, Theorems 2 and 6. Capitals there are doubled letters here."""
     sites, window, half = chain.cell("markov"), witness["window"], arb(fmpq(1, 2))
     require(window >= chain.reach(), "the Markov window is shorter than the term")
@@ -698,15 +685,18 @@ def markov(chain: Chain, beta: fmpq, witness: dict[str, Any], tune: bool) -> Int
     aa = None if witness["potential"] is None else from_dyadic(witness["potential"], n).hermitian()
     if aa is None or not upper.is_finite():
         return arb("-inf"), upper
+    b = least_b
+    if witness["ceiling"] is not None:
+        b = max(b, above(from_dyadic(witness["ceiling"], 1).hermitian().trace()))
     exp_bb = root @ root
     trace_bb, trace_cc = exp_bb.trace(), cc.exp().trace()
 
-    def dual(y: Matrix, b: arb) -> Matrix:
+    def dual(y: Matrix) -> Matrix:
         """Φ†."""
         mean = sum((value * exp_bb.rows[j].get(i, 0) for i, j, value in y.items()), arb(0)) / trace_bb
         return ((vv_adjoint @ (y @ vv)).trace_last(d) - nn * mean) * (1 / b) + one(n) * mean
 
-    def lift(x: Matrix, b: arb) -> Matrix:
+    def lift(x: Matrix) -> Matrix:
         """The operator on the window whose image under Φ† is W(x)."""
         if x.size == d:
             return kron(x, one(n))
@@ -714,19 +704,11 @@ def markov(chain: Chain, beta: fmpq, witness: dict[str, Any], tune: bool) -> Int
         for i, j, value in x.items():
             parts[i // rest, j // rest].append((i % rest, j % rest, value))
         units = ((Matrix(d, [(u, v, arb(1))]), Matrix(rest, items)) for (u, v), items in parts.items())
-        return total(n * d, (kron(unit, dual(lift(part, b), b)) for unit, part in units))
+        return total(n * d, (kron(unit, dual(lift(part))) for unit, part in units))
 
-    def lower_bound(excess: arb) -> arb:
-        """λmin(O + Φ†(1⊗A) − A) for one b ≥ λmax(N). The three outermost uses of the linear Φ† are gathered in one."""
-        b = max(least_b, above(least_b * (1 + excess)))
-        gain = cc - aa + dual(kron(site, aa) - bb - lift(h, b), b)
-        return below(bottom(gain) + (trace_bb / trace_cc).log())
-
-    lower = lower_bound(arb(0))
-    # The potential was fitted to its maker's b, which the file does not hold. Every b gives a true bound: try some.
-    if tune and lower.is_finite() and lower_bound((gap := (upper - lower).min(1)) / 2**24) > lower:
-        lower = max(lower, peak(lambda x: lower_bound(gap * x.exp()), arb(-16), arb(8)))
-    return lower, upper
+    # λmin(O + Φ†(1⊗A) − A). The three outermost uses of the linear Φ† are gathered in one.
+    gain = cc - aa + dual(kron(site, aa) - bb - lift(h))
+    return below(bottom(gain) + (trace_bb / trace_cc).log()), upper
 
 
 Family = list[tuple[Matrix, Matrix]]  # X⁺ and X⁻ for each member of a tuple
@@ -852,7 +834,7 @@ def bits(advice: int, effort: int) -> int:
 
 def free_energies(c: Certificate, effort: int) -> Callable[[fmpq, fmpq], Interval]:
     """The function F[T, λ] of thermodynamics.md."""
-    routes: dict[str, Any] = {"transfer": transfer, "markov": partial(markov, tune=effort > 1), "mirror": mirror}
+    routes: dict[str, Any] = {"transfer": transfer, "markov": markov, "mirror": mirror}
     witnessed: dict[fmpq, dict[fmpq, list[Interval]]] = defaultdict(lambda: defaultdict(list))
     for route, beta, coupling, witness in c.evidence:
         chain = c.chain.coupled(coupling, c.operators)
@@ -955,7 +937,7 @@ def attempt(c: Certificate, effort: int) -> None:
 
 
 def prove(c: Certificate) -> None:
-    """Return only if the claim is proved. A second attempt has more bits, sharper norms and a tuned Markov b."""
+    """Return only if the claim is proved. A second attempt has more bits and sharper norms."""
     try:
         attempt(c, 1)
     except NotProved:

@@ -52,9 +52,7 @@ def _oracle(formula):
     @wraps(formula)
     def oracle(*numbers, digits=40, **named):
         with mp.workdps(digits + GUARD_DIGITS):
-            value = formula(
-                *map(_real, numbers), **{k: _real(v) for k, v in named.items()}
-            )
+            value = formula(*map(_real, numbers), **{k: _real(v) for k, v in named.items()})
             return _fraction(value)
 
     return oracle
@@ -158,9 +156,7 @@ def open_chain(h, d, sites):
     left = 1
     while left * len(h) <= size:
         right = size // (left * len(h))
-        total = total + np.kron(
-            np.eye(left, dtype=int), np.kron(h, np.eye(right, dtype=int))
-        )
+        total = total + np.kron(np.eye(left, dtype=int), np.kron(h, np.eye(right, dtype=int)))
         left *= d
     return total
 
@@ -178,9 +174,7 @@ def _entry(x):
 def _transfer_matrix(h, d, window):
     """The matrix of X -> tr_L E (1⊗X) E†, acting on the entries of X row by row."""
     whole = mp.matrix(open_chain(h, d, window).tolist())
-    rest = mp.matrix(
-        np.kron(np.eye(d, dtype=int), open_chain(h, d, window - 1)).tolist()
-    )
+    rest = mp.matrix(np.kron(np.eye(d, dtype=int), open_chain(h, d, window - 1)).tolist())
     n = d ** (window - 1)
     e = np.array((mp.expm(-whole / 2) * mp.expm(rest / 2)).tolist()).reshape(n, d, d, n)
     kraus = [e[:, last, first, :] for last, first in product(range(d), repeat=2)]
@@ -195,9 +189,7 @@ def _top_eigenvalue(matrix):
     value, vector = values[top], vectors[:, top]
     # Newton's step for the pair (vector, value), with the Jacobian frozen at the float solution.
     shifted = rough - value * np.eye(len(rough))
-    inverse = np.linalg.inv(
-        np.block([[shifted, -vector[:, None]], [vector.conj(), np.zeros(1)]])
-    )
+    inverse = np.linalg.inv(np.block([[shifted, -vector[:, None]], [vector.conj(), np.zeros(1)]]))
     value, vector = mp.mpc(value), np.array([mp.mpc(x) for x in vector])
     for _ in range(mp.dps):
         residual = np.array([mp.fdot(row, vector) for row in matrix]) - vector * value

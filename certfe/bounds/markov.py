@@ -21,13 +21,17 @@ from certfe.errors import NotProved
 
 @dataclass(frozen=True)
 class MarkovWitness:
-    """P, Q and the potential A, each on window - 1 sites. Without A there is only the upper bound."""
+    """P, Q and the potential A, each on window - 1 sites. Without A there is only the upper bound.
+
+    `ceiling` is a 1×1 matrix that proposes b for the lower bound, so that every checker uses the one A was fitted to.
+    """
 
     window: int
     precision: int
     left: BallMatrix
     right: BallMatrix
     potential: BallMatrix | None = None
+    ceiling: BallMatrix | None = None
 
 
 def exponents(term: ExactMatrix, site: Space, witness: MarkovWitness) -> tuple[BallMatrix, BallMatrix]:
@@ -48,16 +52,23 @@ class Channel:
     def __init__(self, term: ExactMatrix, site: Space, witness: MarkovWitness) -> None:
         self.term, self.site, self.prec = term, site, witness.precision
         self.B, self.C = exponents(term, site, witness)
-        self.memory = self.C.rows
+        self.memory, self.ceiling = self.C.rows, witness.ceiling
         self.root = expm(self.B, Fraction(1, 2))
         self.inverse_root = expm(self.C, Fraction(-1, 2))
         self.V = self.root @ self.inverse_root.pad("right", site)
         self.N = (self.V.adjoint() @ self.V).partial_trace("right")
 
     @cached_property
-    def b(self) -> Fraction:
-        """One exact number b ≥ λmax(N) > 0."""
+    def least_b(self) -> Fraction:
+        """An exact number ≥ λmax(N) > 0."""
         return largest_eigenvalue(self.N)
+
+    @cached_property
+    def b(self) -> Fraction:
+        """The one b ≥ λmax(N) that defines Φ."""
+        if self.ceiling is None:
+            return self.least_b
+        return max(self.least_b, upper_end(hermitian_witness(self.ceiling, Space.plain(1), self.prec).trace().real))
 
     @cached_property
     def tau(self) -> BallMatrix:
@@ -105,7 +116,7 @@ def pressure(chain: Chain, beta: Fraction, witness: MarkovWitness) -> PressureBo
     term = chain.unit_term * beta
     channel = Channel(term.traceless(), chain.unit_space, witness)
     with ctx.workprec(witness.precision + 64):
-        upper = upper_end(ball(channel.b).log())
+        upper = upper_end(ball(channel.least_b).log())
     lower = None
     if witness.potential is not None:
         lower = smallest_eigenvalue(

@@ -98,7 +98,7 @@ def pressure(chain: Chain, beta: Fraction, witness: MirrorWitness) -> PressureBo
         y = ring_average(witness)
         lower, upper = lower_end(m.log() / 2), upper_end(y.upper().log() / length)
         if (temple := temple_bound(mu, m, y, length)) is not None:
-            upper = min(upper, upper_end(temple.log()))
+            upper = min(upper, upper_end(temple.upper().log()))
     source = "bath" if temple is not None else "ring"
     return PressureBounds(lower - epsilon, upper + epsilon, {source: upper - lower, "misfit": 2 * epsilon})
 

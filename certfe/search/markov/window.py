@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
-from flint import ctx
+from flint import arb, ctx
 
 from certfe.balls import BallMatrix, FloatMatrix, Space, limbs
 from certfe.balls.scalars import approx_log2, ball
@@ -75,7 +75,7 @@ class _Search:
         if term.approx_log2_size() > MAX_LOG2_TERM:
             raise NotProved("the chain is too cold for the Markov search")
         self.term, self.site, self.log2_tolerance = term, site, log2_tolerance
-        self.witness, self.in_balls, self.relaxations = replace(start, potential=None), False, 0
+        self.witness, self.in_balls, self.relaxations = replace(start, potential=None, ceiling=None), False, 0
         self.channel: Channel | None = None
         self.set_floor(log2_tolerance - 1)
 
@@ -139,8 +139,18 @@ class _Search:
         return best_excess
 
 
+def _ceiling(channel: Channel, enough: float) -> BallMatrix:
+    """A b far enough above this machine's bound on λmax(N) for any other machine's to lie below it."""
+    least = channel.least_b
+    with ctx.workprec(channel.prec + 64):
+        blur = channel.N.shifted(-least).norm() * 2.0**-48 * (channel.memory.dim + 30) + 4 * channel.N.radius
+        margin = blur + ball(least) * arb(2) ** math.floor(enough - 4)
+        return (BallMatrix.identity(Space.plain(1), channel.prec) * (ball(least) + margin)).mid()
+
+
 def _with_potential(channel: Channel, witness: MarkovWitness, enough: float) -> tuple[MarkovWitness, float]:
     """Solve A - Φ†(1⊗A) = O - const, with ball residuals. Also returns log₂ of the width that the bound should give."""
+    channel.ceiling = _ceiling(channel, enough)
     with ctx.workprec(channel.prec + 64):
         b = ball(channel.b)
         v, kept = (channel.V * (1 / b.sqrt())).floats(), (channel.N * (1 / b)).floats()
@@ -165,4 +175,6 @@ def _with_potential(channel: Channel, witness: MarkovWitness, enough: float) -> 
         potential, before = (potential + BallMatrix.near(change, channel.prec, residual.scale)).mid(), error
     lacking = min(max(0, approx_log2(gain.radius) - enough), 1000)
     prec = channel.prec + limbs.BITS * math.ceil(lacking / limbs.BITS)
-    return replace(witness, precision=prec, potential=potential), float(np.logaddexp2(approx_log2(gap), error))
+    return replace(witness, precision=prec, potential=potential, ceiling=channel.ceiling), float(
+        np.logaddexp2(approx_log2(gap), error)
+    )
