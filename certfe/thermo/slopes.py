@@ -14,7 +14,7 @@ from certfe.balls import Enclosure
 from certfe.balls.scalars import approx_log2
 from certfe.bounds import derivatives
 from certfe.bounds.free_energy import Finding, conclude
-from certfe.budget import seconds_left, unlimited
+from certfe.budget import checkpoint, seconds_left, unlimited
 from certfe.chains import Chain, ExactMatrix
 from certfe.thermo.centre import Centre, time_share
 
@@ -143,7 +143,10 @@ class CouplingSlope(Slope):
 
 
 def narrow_together(slopes: Sequence[Slope], width: Fraction) -> None:
-    """Narrow all the slopes by rounds, so that whenever work stops they are about equally good."""
+    """Narrow all the slopes by rounds, so that whenever work stops they are about equally good.
+
+    May raise `OutOfTime`.
+    """
     gain, caution, idle = _CAREFUL_GAIN, Fraction(9, 10), 0
     while idle < 3 and seconds_left() > 0 and (widest := max((x.width for x in slopes), default=0)) > width:
         began, target = time.monotonic(), widest / Fraction(gain)
@@ -151,6 +154,7 @@ def narrow_together(slopes: Sequence[Slope], width: Fraction) -> None:
         behind = [x for x in slopes if x.width > target]
         before = sum(x.width for x in behind)
         for done, slope in enumerate(behind):
+            checkpoint()
             with time_share(min(1, 2 / (len(behind) - done + 1))):
                 slope.narrow(target * caution)
         idle = 0 if sum(x.width for x in behind) < before * Fraction(9, 10) else idle + 1

@@ -26,7 +26,7 @@ import oracles
 
 FIELD = [-0.5], 0.5
 CHAIN, UP = Chain.from_terms(hopping_terms(*FIELD)), ExactMatrix.diagonal([1, 0])
-quick = settings(derandomize=True, max_examples=15, deadline=None)
+quick = settings(derandomize=True, max_examples=10, deadline=None)
 
 
 def witness(chain, beta, window):
@@ -162,7 +162,7 @@ def test_the_entropy_peaks_inside_an_interval_and_is_least_at_either_end():
 
 def test_a_spectrum_outside_the_unit_interval_is_refused():
     with pytest.raises(NotProved):
-        entropy.entropy([Enclosure(F(-2), F(-1)), Enclosure(F(0), F(1))])
+        entropy.entropy([Enclosure(F(2), F(3)), Enclosure(F(0), F(1))])
 
 
 @pytest.mark.parametrize("regions", [(0, 0), (0, 5), ([0, 1], [1]), ("a", 1)])

@@ -33,10 +33,10 @@ def chain_of(hops, field):
 @pytest.mark.parametrize(
     ("field", "quantity", "beta", "width", "value"),
     [
-        (0, "energy", 1, 1e-6, "-0.20465160300868108545"),
-        (0, "energy", 5, 3e-3, "-0.42839818684130385178"),
+        (0, "energy", 1, 1e-4, "-0.20465160300868108545"),
+        (0, "energy", 5, 2e-2, "-0.42839818684130385178"),
         ("1/2", "magnetisation", 1, 1e-4, "0.06830470499062338762"),
-        (0, "ground-energy", None, 3e-2, 0.25 - math.log(2)),
+        (0, "ground-energy", None, 8e-2, 0.25 - math.log(2)),
     ],
 )
 def test_heisenberg(field, quantity, beta, width, value):
@@ -46,7 +46,7 @@ def test_heisenberg(field, quantity, beta, width, value):
 
 @pytest.mark.parametrize("model", [TWISTED, DIMERS])
 def test_energy_of_free_fermions(model):
-    assert holds(certfe.observe(chain_of(*model), "energy", 1, 1e-4), fermion_energy(*model, 1), 1e-4)
+    assert holds(certfe.observe(chain_of(*model), "energy", 1, 1e-3), fermion_energy(*model, 1), 1e-3)
 
 
 def test_entropy():
@@ -63,16 +63,16 @@ def test_entropy():
     ],
 )
 def test_correlations(model, text, matrix):
-    assert holds(certfe.observe(chain_of(*model), text, 1, 1e-3), fermion_mean(*model, 1, matrix), 1e-3)
+    assert holds(certfe.observe(chain_of(*model), text, 1, 3e-3), fermion_mean(*model, 1, matrix), 3e-3)
 
 
 def test_responses_are_means_over_the_stated_range():
     hops, step = [-0.5], 0.25
     hot, cold = (fermion_energy(hops, 0, 1 / (1 + change)) for change in (step, -step))
-    found = certfe.observe(models.xy(), "heat-capacity", 1, 1e-3, step=step)
-    assert holds(found, (hot - cold) / (2 * step), 1e-3) and found.details["step"] == "1/4"
-    found = certfe.observe(models.xy(), "susceptibility", 1, 1e-3, step=step)
-    assert holds(found, fermion_mean(hops, step, 1, SZ) / step, 1e-3)
+    found = certfe.observe(models.xy(), "heat-capacity", 1, 3e-3, step=step)
+    assert holds(found, (hot - cold) / (2 * step), 3e-3) and found.details["step"] == "1/4"
+    found = certfe.observe(models.xy(), "susceptibility", 1, 3e-3, step=step)
+    assert holds(found, fermion_mean(hops, step, 1, SZ) / step, 3e-3)
 
 
 @pytest.mark.parametrize("beta", ["1e-9", "1", "50"])

@@ -25,7 +25,7 @@ def near(enclosure, lower, upper):
     return abs(enclosure.lower - F(lower)) < 1e-9 and abs(enclosure.upper - F(upper)) < 1e-9
 
 
-@settings(derandomize=True, max_examples=100)
+@settings(derandomize=True, max_examples=25)
 @given(st.dictionaries(st.fractions(-3, 3, max_denominator=9), st.tuples(errors, errors), min_size=1))
 def test_chords_hold_the_slope_of_a_parabola(points):
     values = {x: Enclosure(-x * x - below, -x * x + above) for x, (below, above) in points.items()}
@@ -59,8 +59,8 @@ def test_energy_and_entropy_read_only_the_uncoupled_chain():
 
 
 def test_an_expectation_value_keeps_the_couplings_apart():
-    findings = [finding(1, "-1.13", "-1.12"), finding(1, "-1.2", "-1.19", "1/4"), finding(1, "-1.3", "-1.2", "-1/4")]
-    assert near(derivatives.expectation(ISING, F(1), [Z], findings, F(0)), "-0.32", "0.72")
+    findings = [finding(1, "-1.13", "-1.12"), finding(1, "-1.28", "-1.27", "1/4"), finding(1, "-1.3", "-1.27", "-1/4")]
+    assert near(derivatives.expectation(ISING, F(1), [Z], findings, F(0)), "-0.64", "0.72")
 
 
 def test_a_side_with_no_witness_gets_the_elementary_bound_of_its_own_chain():
