@@ -39,6 +39,7 @@ class Finding:
     lower: Fraction | None
     upper: Fraction | None
     parts: Mapping[str, Fraction] = field(default_factory=dict)
+    chain: Chain | None = None  # the one that the evidence was checked for
 
     @property
     def route(self) -> str:
@@ -75,13 +76,13 @@ def check(chain: Chain, evidence: Evidence) -> Finding:
     """Run the witness's bound. `chain` must already hold the evidence's coupling."""
     if not evidence.beta > 0:
         raise NotProved("β must be positive")
-    return _as_free_energy(evidence, route_of(evidence.witness).pressure(chain, evidence.beta, evidence.witness))
+    return _as_free_energy(chain, evidence, route_of(evidence.witness).pressure(chain, evidence.beta, evidence.witness))
 
 
-def _as_free_energy(evidence: Evidence, p: PressureBounds) -> Finding:
+def _as_free_energy(chain: Chain, evidence: Evidence, p: PressureBounds) -> Finding:
     """f = -p/β."""
     lower, upper = (None if end is None else -end / evidence.beta for end in (p.upper, p.lower))
-    return Finding(evidence, lower, upper, {name: width / evidence.beta for name, width in p.parts.items()})
+    return Finding(evidence, lower, upper, {name: width / evidence.beta for name, width in p.parts.items()}, chain)
 
 
 def _precision(beta: Fraction) -> int:
@@ -91,7 +92,7 @@ def _precision(beta: Fraction) -> int:
 @lru_cache(maxsize=64)
 def _elementary(chain: Chain, beta: Fraction) -> Finding:
     with unlimited():
-        return _as_free_energy(Evidence(beta, None), elementary.pressure(chain, beta, _precision(beta)))
+        return _as_free_energy(chain, Evidence(beta, None), elementary.pressure(chain, beta, _precision(beta)))
 
 
 def _intersection(chain: Chain, lowers: Sequence[End], uppers: Sequence[End]) -> Conclusion:
@@ -125,6 +126,8 @@ def conclude(chain: Chain, temperature: Fraction, findings: Sequence[Finding]) -
     f falls as the temperature rises, so a lower bound for a warmer chain holds as it is (Lemma "colder chain",
     and for temperature 0 proofs/thermodynamics.md).
     """
+    if any(x.chain not in (None, chain) for x in findings):
+        raise InternalError("a bound that was proved for one chain was offered for another")
     betas = {x.evidence.beta for x in findings} | {1 / temperature if temperature else Fraction(10**30)}
     known = {1 / beta: _at_own_beta(chain, beta, findings) for beta in sorted(betas) if 1 / beta >= temperature}
     lowers = [found.lower for found in reversed(known.values())]

@@ -13,9 +13,29 @@ from certfe.balls import Enclosure
 from certfe.balls.enclosure import rounded_up
 from certfe.bounds import entropy
 from certfe.bounds.symmetry import Unknown
+from certfe.chains import Chain, ExactMatrix
+from certfe.chains.sites import placed
 from certfe.errors import BadInput
 
 _ZERO = Enclosure(Fraction(0), Fraction(0))
+
+
+def a_priori(unknown: Unknown) -> Enclosure:
+    """A state has 0 ≤ ρ_ii ≤ 1, and |ρ_ij|² ≤ ρ_ii ρ_jj ≤ 1/4 off the diagonal (section "The bulk")."""
+    row, col = next(iter(unknown.signs))
+    return Enclosure(Fraction(0), Fraction(1)) if row == col else Enclosure(Fraction(-1, 2), Fraction(1, 2))
+
+
+def operator_of(unknown: Unknown, dim: int, sites: Sequence[int]) -> ExactMatrix:
+    """The operator whose expectation value is the unknown, on the sites from 0 to the last."""
+    return placed(unknown.operator(dim ** len(sites)), dim, sites, sites[-1] + 1)
+
+
+def bulk_operators(chain: Chain, sites: Sequence[int], unknown: Unknown) -> tuple[ExactMatrix, ...]:
+    """Operators whose mean per site is the unknown: zero except at one place in the unit cell (section "The bulk")."""
+    operators = [ExactMatrix(chain.dim)] * chain.period
+    operators[sites[0] % chain.period] = operator_of(unknown, chain.dim, [x - sites[0] for x in sites]) * chain.period
+    return tuple(operators)
 
 
 @dataclass(frozen=True, repr=False)

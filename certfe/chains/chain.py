@@ -34,6 +34,7 @@ class Chain:
     description: str = field(default="", compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
     use_sectors: bool = field(default=True, compare=False)
+    moment: ExactMatrix | None = field(default=None, compare=False)  # Sz of a site that is not simply one spin
 
     def __post_init__(self) -> None:
         if self.dim < 2 or not self.terms or min(self.spans) < 2:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from certfe.chains.chain import MAX_TERM_SIZE, Chain
+from certfe.chains.exact import ExactMatrix
+from certfe.chains.operators import magnetic_moment
 from certfe.chains.sites import placed
 from certfe.errors import BadInput
 
@@ -19,5 +21,8 @@ def fold(chain: Chain) -> Chain:
     up, down, next_up, next_down = range(4)
     bonds = ((next_up, up), (down, next_down), (up, down), (next_up, next_down))
     leftward, rightward, across, next_across = (placed(chain.term, dim, bond, 4) for bond in bonds)
-    description = f"folded in two, with {2 * chain.cell} sites to a site, from {chain}"
-    return Chain(dim**2, (leftward + rightward + across - next_across,), description=description, notes=chain.notes)
+    sites = 2 * chain.cell
+    description = f"folded in two, with {sites} sites to a site, from {chain}"
+    moments = (placed(magnetic_moment(chain), chain.dim, (site,), sites) for site in range(sites))
+    term, moment = leftward + rightward + across - next_across, sum(moments, ExactMatrix(dim**2))
+    return Chain(dim**2, (term,), description=description, notes=chain.notes, moment=moment)

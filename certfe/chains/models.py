@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -63,7 +64,8 @@ def hubbard(t: Any = 1, U: Any = 4, mu: Any = None) -> Chain:
     up, down = lowering.padded(1, 2), sign.kron(lowering)  # Jordan–Wigner, ↑ before ↓
     hop = sum(((c.adjoint() @ sign.kron(sign)).kron(c) for c in (up, down)), ExactMatrix(16))
     on_site = ExactMatrix.diagonal([0, -p["mu"], -p["mu"], p["U"] - 2 * p["mu"]])
-    return _chain(hubbard, p, 4, -p["t"] * (hop + hop.adjoint()) + on_site.padded(1, 4))
+    chain = _chain(hubbard, p, 4, -p["t"] * (hop + hop.adjoint()) + on_site.padded(1, 4))
+    return replace(chain, moment=(up.adjoint() @ up - down.adjoint() @ down) * Fraction(1, 2))
 
 
 MODELS: Mapping[str, Callable[..., Chain]] = {m.__name__: m for m in (heisenberg, xxz, xy, ising, j1j2, hubbard)}

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from certfe.balls.numbers import positive
-from certfe.chains.chain import require_feasible
+from certfe.chains.chain import Chain, require_feasible
 from certfe.chains.exact import ExactMatrix
 from certfe.errors import BadInput
 
@@ -30,6 +30,11 @@ def spin_operators(dim: int) -> tuple[ExactMatrix, ExactMatrix, ExactMatrix]:
     up = raising(dim)
     sz = ExactMatrix.diagonal(Fraction(dim - 1, 2) - k for k in range(dim))
     return up.hermitian_part(), (-ExactMatrix.sqrt(-1).kron(up)).hermitian_part(), sz
+
+
+def magnetic_moment(chain: Chain) -> ExactMatrix:
+    """Sz of one site: that of a spin (d - 1)/2, unless the chain gives another."""
+    return chain.moment or spin_operators(chain.dim)[2]
 
 
 def pauli_matrices() -> tuple[ExactMatrix, ExactMatrix, ExactMatrix]:

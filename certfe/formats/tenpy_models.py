@@ -45,7 +45,7 @@ def tenpy_chain(model: Any) -> Chain:
         notes.append(f"The finite chain of {len(sites)} sites was continued to an infinite one.")
     if not from_mpo:
         notes.append("The model has only H_bond, so on-site terms are shared between bonds as they are there.")
-    chain = Chain(dim, tuple(terms), notes=tuple(dict.fromkeys(notes)))
+    chain = Chain(dim, tuple(terms), notes=tuple(dict.fromkeys(notes)), moment=_moment(sites[0], orders[0]))
     return replace(chain, description=f"TeNPy's {type(model).__name__}: {chain}")
 
 
@@ -54,6 +54,10 @@ def _basis_order(site: Any) -> np.ndarray:
     if any(base.__name__ in ("SpinSite", "SpinHalfSite") for base in type(site).__mro__):
         return np.argsort(-site.Sz.to_ndarray().diagonal().real)
     return np.argsort(site.perm)
+
+
+def _moment(site: Any, order: np.ndarray) -> ExactMatrix | None:
+    return _exact(site.Sz.to_ndarray()[np.ix_(order, order)]) if "Sz" in site.opnames else None
 
 
 def _exact(array: np.ndarray) -> ExactMatrix:

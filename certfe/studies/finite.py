@@ -10,7 +10,7 @@ import numpy as np
 
 from certfe.budget import checkpoint
 from certfe.chains import Chain
-from certfe.thermo.observer import magnetic_moment
+from certfe.chains.operators import magnetic_moment
 
 _LARGEST_BLOCK = 1100
 

@@ -13,6 +13,7 @@ from fractions import Fraction
 from certfe.balls import Enclosure
 from certfe.budget import announce
 from certfe.chains import Chain
+from certfe.chains.operators import magnetic_moment
 from certfe.errors import BadInput, CertfeError, InternalError, NotProved
 from certfe.files import PathLike, require_writable, write_atomically
 from certfe.formats.sweeps import SweepPoint, fingerprint, is_json, label_of, parse_sweep, sweep_text
@@ -20,7 +21,6 @@ from certfe.formats.text import read_bytes
 from certfe.planner.result import USABLE_SHARE
 from certfe.studies.axes import MAX_POINTS
 from certfe.studies.workers import Outcomes, Task
-from certfe.thermo.observer import magnetic_moment
 
 Setting = Mapping[str, Fraction]  # a value for each swept parameter
 

@@ -15,13 +15,12 @@ from certfe.balls import Enclosure
 from certfe.balls.enclosure import rounded_up
 from certfe.balls.scalars import approx_log2
 from certfe.bounds.edge import EdgeState
-from certfe.bounds.marginal import Marginal
+from certfe.bounds.marginal import Marginal, a_priori, bulk_operators, operator_of
 from certfe.bounds.symmetry import Unknown, unknowns
 from certfe.bounds.tail import tail_bound
 from certfe.bounds.transfer import term_spread
 from certfe.budget import OutOfTime, announce, checkpoint, seconds_left, unlimited, usable_memory
 from certfe.chains import Chain, ExactMatrix
-from certfe.chains.sites import placed
 from certfe.errors import BadInput, NotProved
 from certfe.planner import Planner
 from certfe.planner.result import USABLE_SHARE
@@ -45,7 +44,7 @@ class MarginalPlanner(ABC):
             )
         self.chain, self.beta, self.sites, self.memory = chain, beta, sites, memory or usable_memory()
         self.unknowns = list(unknowns(chain, sites, edge))
-        self.values = [_a_priori(x) for x in self.unknowns]
+        self.values = [a_priori(x) for x in self.unknowns]
 
     @abstractmethod
     def refine(self, width: Fraction) -> None:
@@ -59,20 +58,9 @@ class MarginalPlanner(ABC):
         found = Marginal.of(self.chain.dim, self.sites, zip(self.unknowns, printed, strict=True))
         return found if found.width <= width else replace(found, shortfall=self._shortfall())
 
-    def _operator(self, unknown: Unknown, first: int) -> ExactMatrix:
-        """The unknown's operator, on the sites from `first` to the last."""
-        dim, positions = self.chain.dim, [site - first for site in self.sites]
-        return placed(unknown.operator(dim ** len(positions)), dim, positions, positions[-1] + 1)
-
     def _learn(self, index: int, value: Enclosure) -> None:
         known = self.values[index]
         self.values[index] = Enclosure(max(known.lower, value.lower), min(known.upper, value.upper))
-
-
-def _a_priori(unknown: Unknown) -> Enclosure:
-    """A state has 0 ≤ ρ_ii ≤ 1, and |ρ_ij|² ≤ ρ_ii ρ_jj ≤ 1/4 off the diagonal."""
-    row, col = next(iter(unknown.signs))
-    return Enclosure(Fraction(0), Fraction(1)) if row == col else Enclosure(Fraction(-1, 2), Fraction(1, 2))
 
 
 class BulkPlanner(MarginalPlanner):
@@ -84,11 +72,7 @@ class BulkPlanner(MarginalPlanner):
         self.observers = [self._observer(self.unknowns[0])]  # refuses sites that lie too far apart
 
     def _observer(self, unknown: Unknown) -> Observer:
-        """A mean over all sites, of an operator that is zero except at one place in the unit cell."""
-        period, first = self.chain.period, self.sites[0]
-        operators = [ExactMatrix(self.chain.dim)] * period
-        operators[first % period] = self._operator(unknown, first) * period
-        return expectation(self.centre, tuple(operators))
+        return expectation(self.centre, bulk_operators(self.chain, self.sites, unknown))
 
     def refine(self, width: Fraction) -> None:
         with suppress(OutOfTime, BadInput):  # BadInput: too little time is left for the window
@@ -116,7 +100,7 @@ class EdgePlanner(MarginalPlanner):
         self.window = sites[-1] // chain.cell + 2  # the next to try
         if not (chain.can_be_blocked and self.window < 40 and self._cost(self.window, 30, 0)[1] <= self.memory):
             raise BadInput(f"site {sites[-1]} of this chain is too far from the edge for any feasible window")
-        self.operators = [self._operator(x, 0) for x in self.unknowns]
+        self.operators = [operator_of(x, chain.dim, sites) for x in self.unknowns]
         with unlimited():
             self.spread = term_spread(chain, beta, None)
             if not all(map(self._keeps_sectors, self.operators)):

@@ -14,7 +14,7 @@ from certfe.budget import OutOfTime, unlimited
 from certfe.certificate import Statement
 from certfe.chains import Chain, ExactMatrix
 from certfe.chains.chain import sites_of
-from certfe.chains.operators import spin_operators
+from certfe.chains.operators import magnetic_moment
 from certfe.errors import BadInput, unknown
 from certfe.planner import Planner, Result
 from certfe.planner.result import USABLE_SHARE, provenance
@@ -118,13 +118,6 @@ def expectation(centre: Centre, operators: tuple[ExactMatrix, ...]) -> Observer:
         require_window(perturbed, centre.planner.memory)
     statement = Statement("expectation", chain, centre.beta, operators=operators)
     return Observer(statement, [CouplingSlope(centre, chain, operators)])
-
-
-def magnetic_moment(chain: Chain) -> ExactMatrix:
-    """Sz of one site. A site is a spin (d - 1)/2, except that the Hubbard model's holds electrons."""
-    if chain.description.startswith("hubbard:"):
-        return ExactMatrix.diagonal([0, Fraction(-1, 2), Fraction(1, 2), 0])
-    return spin_operators(chain.dim)[2]
 
 
 def _heat_capacity(chain: Chain, beta: Fraction, step: Fraction, memory: float | None) -> Observer:
