@@ -67,6 +67,8 @@ def damaged(witness, rng):
         if rng.random() < 0.2:
             return (value * Fraction(1 + size * rng.normal())).mid()
         real, imaginary = size * rng.normal(size=(2, value.rows.dim, value.cols.dim))
+        if len(value.rows.moduli) > 2:  # mixing so many sectors can make one check take most of a minute
+            real, imaginary = (x * (value.floats().array() != 0) for x in (real, imaginary))
         noise = FloatMatrix.from_array(real + 1j * imaginary * (rng.random() < 0.3), value.rows, value.cols)
         return (value + BallMatrix.near(noise, value.prec)).mid()
 
