@@ -35,6 +35,13 @@ def limited_to(seconds: float) -> AbstractContextManager[None]:
     return _setting(_deadline, min(_deadline.get(), time.monotonic() + seconds))
 
 
+@contextmanager
+def time_share(share: float) -> Iterator[None]:
+    """Give the block this share of the time that is left, and go on after it if that runs out."""
+    with suppress(OutOfTime), limited_to(share * max(seconds_left(), 0)):
+        yield
+
+
 def unlimited() -> AbstractContextManager[None]:
     """For the little work without which there would be no answer at all."""
     return _setting(_deadline, math.inf)

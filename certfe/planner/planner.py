@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -13,7 +13,7 @@ from certfe.balls.scalars import approx_log2
 from certfe.bounds.elementary import centred_spectrum
 from certfe.bounds.free_energy import Conclusion, Finding, conclude
 from certfe.bounds.routes import ROUTES
-from certfe.budget import OutOfTime, limited_to, seconds_left, usable_memory
+from certfe.budget import OutOfTime, time_share, usable_memory
 from certfe.certificate import Statement
 from certfe.chains import Chain
 from certfe.errors import BadInput, unknown
@@ -87,10 +87,10 @@ class Planner:
             cold = self.beta is None or self.beta * spread > _COLD
             for share in (0.03, 0.2, 1) if cold else (1,):
                 if self.beta:
-                    with _time_share(share):
+                    with time_share(share):
                         self._climber(self.beta).refine(aim, self._own_width)
                 if cold and spread:
-                    with _time_share(share):
+                    with time_share(share):
                         self._from_warmer(aim, spread)
         if self.beta in self._climbers:
             self._require_a_route(self._climbers[self.beta])
@@ -109,7 +109,7 @@ class Planner:
             before, known = self._own_width(), beta in self._climbers
             climber, width = self._climber(beta), max(aim, before / 3) / 10
             self._require_a_route(climber)
-            with _time_share(0.5):
+            with time_share(0.5):
                 climber.refine(width, self._width_at(beta))
             idle = 0 if known or self._own_width() < before * USABLE_SHARE else idle + 1
             beta *= _WARMER_STEP
@@ -173,9 +173,3 @@ class Planner:
             if route not in climber.inapplicable
         )
         return climber.cost_of(self._aim(width)) + "".join(failures)
-
-
-@contextmanager
-def _time_share(share: float) -> Iterator[None]:
-    with suppress(OutOfTime), limited_to(share * max(seconds_left(), 0)):
-        yield

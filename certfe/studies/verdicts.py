@@ -7,10 +7,9 @@ from functools import cached_property
 
 from certfe.balls import Enclosure
 from certfe.bounds.derivatives import mean_range
-from certfe.budget import seconds_left, unlimited
+from certfe.budget import seconds_left, time_share, unlimited
 from certfe.formats.results import Claim
 from certfe.studies.quantities import Refinable, Truths
-from certfe.thermo.centre import time_share
 
 AGREES, DISAGREES, UNDECIDED = "agrees", "disagrees", "undecided"
 _BOLDEST_STEP = 1000  # the most that one step asks a width to shrink

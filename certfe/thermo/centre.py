@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -14,7 +14,7 @@ from certfe.balls.enclosure import exact_text
 from certfe.balls.scalars import approx_log2
 from certfe.bounds.free_energy import Evidence, Finding, check
 from certfe.bounds.markov import MarkovWitness
-from certfe.budget import OutOfTime, announce, limited_to, seconds_left
+from certfe.budget import OutOfTime, announce, seconds_left, time_share
 from certfe.chains import Chain
 from certfe.errors import BadInput, NotProved
 from certfe.planner import Planner
@@ -24,13 +24,6 @@ from certfe.search.mirror.form import mirror_form
 
 _ALWAYS_TRIED_SECONDS = 5
 _SEARCH_FAILURES = (NotProved, np.linalg.LinAlgError, ArithmeticError, MemoryError)
-
-
-@contextmanager
-def time_share(share: float) -> Iterator[None]:
-    """Give the block this share of the time that is left, and go on after it if that runs out."""
-    with suppress(OutOfTime), limited_to(share * max(seconds_left(), 0)):
-        yield
 
 
 class Centre:

@@ -14,9 +14,9 @@ from certfe.balls import Enclosure
 from certfe.balls.scalars import approx_log2
 from certfe.bounds import derivatives
 from certfe.bounds.free_energy import Finding, conclude
-from certfe.budget import checkpoint, seconds_left, unlimited
+from certfe.budget import checkpoint, seconds_left, time_share, unlimited
 from certfe.chains import Chain, ExactMatrix
-from certfe.thermo.centre import Centre, time_share
+from certfe.thermo.centre import Centre
 
 _BOLD_GAIN, _CAREFUL_GAIN, _LEAST_GAIN = 300, 15, 3  # how much one round tries to narrow a slope
 _QUICK_SECONDS = 0.8  # after a round this short, the next may aim much further
