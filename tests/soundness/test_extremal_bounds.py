@@ -135,3 +135,15 @@ def test_temple_rounds_the_gap_the_safe_way():
     with ctx.workprec(12):
         found = mirror.temple_bound(arb(1.4375), arb(3), arb(5), 2)
     assert 1.4375 + (3 - 1.4375**2) / (1.4375 - 2**0.5) < found.upper() < 50
+
+
+def test_a_cold_ferromagnet_attains_the_product_bound():
+    """p = β/3 + log(1 + e^(-2β/3))."""
+    found = elementary.pressure(models.ising("1/3", 0), Fraction(3000), 200)
+    assert 1000 - 1e-9 < found.lower <= 1000 < found.upper < 1001
+
+
+def test_a_ceiling_that_is_too_low_is_ignored():
+    zero = exact_ball(np.zeros((3, 3)))
+    witness = markov.MarkovWitness(2, 66, zero, zero, zero, ceiling=exact_ball([[1.0]]))
+    assert 3 <= markov.Channel(FREE.term, Space.plain(3), witness).b < 3.001

@@ -10,12 +10,12 @@ import pytest
 
 from certfe.balls import Enclosure
 from certfe.bounds import entropy, transfer
-from certfe.bounds.free_energy import Evidence, check
+from certfe.bounds.free_energy import Evidence, check, conclude
 from certfe.certificate import Statement, fields
 from certfe.certificate.reading import read_certificate
 from certfe.chains import Chain, ExactMatrix, models
 from certfe.chains.folding import fold
-from certfe.errors import BadInput, NotProved
+from certfe.errors import BadInput, InternalError, NotProved
 
 from helpers import exact_ball
 
@@ -114,3 +114,8 @@ def test_a_file_that_differs_only_by_a_newer_version_is_refused(tmp_path):
 def test_an_eigenvalue_above_one_is_not_of_a_state():
     with pytest.raises(NotProved, match="eigenvalues of a state"):
         entropy.entropy([Enclosure(Fraction(11, 10), Fraction(2)), Enclosure(Fraction(0), ONE)])
+
+
+def test_a_finding_serves_only_its_own_chain():
+    with pytest.raises(InternalError, match="offered for another"):
+        conclude(models.heisenberg(), ONE, [check(XY, Evidence(ONE, WITNESS))])
