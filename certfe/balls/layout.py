@@ -157,6 +157,33 @@ def partial_trace(layout: Layout, flat: np.ndarray, side: Side, sites: int, dtyp
     return traced, result
 
 
+def _with_state(space: Space, side: Side, state: int) -> tuple[Space, dict[Charge, tuple[Charge, np.ndarray]]]:
+    """The space less an outer site. For each sector: which of its rows have that site in `state`, and their sector."""
+    site, rest = (space[:1], space[1:]) if side == "left" else (space[-1:], space[:-1])
+    charge = next(q for q, states in site.sectors.items() if state in states)
+    at, found = np.searchsorted(site.sectors[charge], state), {}
+    for kept in rest.sectors:
+        total, positions = (
+            placements(site, rest)[charge, kept] if side == "left" else placements(rest, site)[kept, charge]
+        )
+        found[total] = kept, positions[at] if side == "left" else positions[:, at]
+    return rest, found
+
+
+def corner(layout: Layout, flat: np.ndarray, row: int, col: int, col_side: Side) -> tuple[Layout, np.ndarray]:
+    """The rows whose first site is in state `row`, and the columns whose site on `col_side` is in state `col`."""
+    (rows, by_row), (cols, by_col) = _with_state(layout.rows, "left", row), _with_state(layout.cols, col_side, col)
+    kept = {
+        (by_row[r][0], by_col[c][0], part): (r, c, part) for r, c, part in layout.keys if r in by_row and c in by_col
+    }
+    smaller = layout_of(rows, cols, kept)
+    result, sources = smaller.zeros_like(flat), layout.blocks(flat)
+    for key, block in smaller.blocks(result).items():
+        r, c, _ = kept[key]
+        block[...] = sources[kept[key]].take(by_row[r][1], axis=-2).take(by_col[c][1], axis=-1)
+    return smaller, result
+
+
 def to_dense(layout: Layout, flat: np.ndarray) -> np.ndarray:
     """An array whose last three axes are part, row and column."""
     parts = 1 + any(key[2] for key in layout.keys)

@@ -202,6 +202,11 @@ class BallMatrix:
         layout, data = layouts.pad(self.layout, self.data, extra, side)
         return replace(self, layout=layout, data=data)
 
+    def corner(self, row: int, col: int, col_side: Side = "left") -> BallMatrix:
+        """(⟨row|⊗1) X (|col⟩⊗1), or (⟨row|⊗1) X (1⊗|col⟩) for `col_side` "right" (Lemma 6)."""
+        layout, data = layouts.corner(self.layout, self.data, row, col, col_side)
+        return replace(self, layout=layout, data=data)
+
     def kron(self, other: BallMatrix) -> BallMatrix:
         return self.pad("right", other.rows) @ other.pad("left", self.cols)
 

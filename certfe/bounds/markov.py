@@ -5,18 +5,21 @@ A site here is one unit cell of the chain, and h, with β in it, may span severa
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from flint import arb, ctx
+from flint import acb, arb, ctx
 
 from certfe.balls import BallMatrix, Space, combine, expm, largest_eigenvalue, smallest_eigenvalue
-from certfe.balls.scalars import ball, upper_end
+from certfe.balls.scalars import ball, plus_minus, upper_end
 from certfe.bounds.pressure import PressureBounds, hermitian_witness
 from certfe.chains import Chain, ExactMatrix
 from certfe.chains.chain import sites_of
 from certfe.errors import NotProved
+
+Corners = Mapping[tuple[int, int], BallMatrix]
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,23 @@ class Channel:
         self.root = expm(self.B, Fraction(1, 2))
         self.inverse_root = expm(self.C, Fraction(-1, 2))
         self.V = self.root @ self.inverse_root.pad("right", site)
-        self.N = (self.V.adjoint() @ self.V).partial_trace("right")
+        self._states = range(site.dim)
+        self._kraus = [[self.V.corner(a, s, "right") for s in self._states] for a in self._states]
+        self._grams: dict[tuple[int, int], BallMatrix] = {}
+        self._known: dict[ExactMatrix, BallMatrix] = {}
+        self.N = combine((1, self._gram(a, a)) for a in self._states)
+
+    def _gram(self, a: int, b: int) -> BallMatrix:
+        """tr_L V† (|a⟩⟨b| ⊗ 1) V (Lemma 8)."""
+        if a > b:
+            return self._gram(b, a).adjoint()
+        if (a, b) not in self._grams:
+            self._grams[a, b] = self._overlap(a, self._kraus[b])
+        return self._grams[a, b]
+
+    def _overlap(self, a: int, others: Sequence[BallMatrix]) -> BallMatrix:
+        """Σ_s K_as† others[s], where K_as = (⟨a|⊗1) V (1⊗|s⟩)."""
+        return combine((1, kraus.adjoint() @ other) for kraus, other in zip(self._kraus[a], others, strict=True))
 
     @cached_property
     def least_b(self) -> Fraction:
@@ -79,34 +98,56 @@ class Channel:
     @cached_property
     def _z(self) -> arb:
         """tr e^B / tr e^C."""
-        return (self.tau @ self.N).trace().real
+        return self._in_tau(self.N).real
 
-    def dual(self, y: BallMatrix) -> BallMatrix:
-        """Φ†(Y) = tr_L(V†YV) / b + tr(σY) (1 - N/b), where tr(σY) = tr(τ tr_L V†YV) / z (Lemma 8)."""
-        pulled = (self.V.adjoint() @ (y @ self.V)).partial_trace("right")
+    def _in_tau(self, x: BallMatrix) -> acb:
+        """tr τX. As τ is a state, the radius of X counts once, and not once for each dimension (Lemma 9)."""
         with ctx.workprec(self.prec + 64):
-            mean = (self.tau @ pulled).trace() / self._z
-            return combine([(1 / self.b, pulled), (-mean / ball(self.b), self.N)]).shifted(mean)
-
-    def _before_first_step(self, x: ExactMatrix, known: dict[ExactMatrix, BallMatrix]) -> BallMatrix:
-        """The Y on L sites with W(x) = Φ†(Y): x as it stands just after its first site is made. `known` keeps W."""
-        if x.size == self.site.dim:
-            return x.ball(self.site, self.prec).pad("right", self.memory)
-        total = BallMatrix.identity(self.site, self.prec).pad("right", self.memory) * 0
-        for (a, b), rest in x.split(self.site.dim).items():
-            if rest not in known:
-                known[rest] = self.dual(self._before_first_step(rest, known))
-            corner = ExactMatrix.unit(self.site.dim, a, b).ball(self.site, self.prec)
-            total += corner.kron(known[rest])
-        return total
+            return (self.tau @ x.mid()).trace() + acb(plus_minus(x.radius), plus_minus(x.radius))
 
     @cached_property
-    def _cost(self) -> BallMatrix:
-        return self.B + self._before_first_step(self.term, {})
+    def _leak(self) -> BallMatrix:
+        return (self.N * (-1 / self.b)).shifted(1)
+
+    def _completed(self, pulled: BallMatrix) -> BallMatrix:
+        """Φ†(Y) = pulled / b + tr(σY) (1 - N/b) from pulled = tr_L V†YV, as tr(σY) = tr(τ pulled) / z (Lemma 8)."""
+        with ctx.workprec(self.prec + 64):
+            mean = self._in_tau(pulled) / self._z
+            return combine([(1 / self.b, pulled), (mean, self._leak)])
+
+    def dual(self, corners: Corners) -> BallMatrix:
+        """Φ†(Σ |a⟩⟨b| ⊗ corners[a, b]). Φ† raises no norm, so the corners' radii pass straight through (Lemma 9)."""
+        pulled = self.N * 0
+        for a in self._states:
+            if row := [
+                (y.mid(), self._kraus[b]) for b in self._states if (y := corners.get((a, b))) and not y.norm().is_zero()
+            ]:
+                pulled += self._overlap(a, [combine((1, y @ kraus[s]) for y, kraus in row) for s in self._states])
+        return self._completed(pulled).widened(sum((y.radius for y in corners.values()), arb(0)))
+
+    def _pulled_back(self, x: ExactMatrix) -> BallMatrix:
+        """W(x)."""
+        if x.size > self.site.dim:
+            return self.dual(self._after_first_site(x))
+        entries = {at: entry.ball(Space.plain(1), self.prec).trace() for at, entry in x.split(x.size).items()}
+        return self._completed(combine((entry, self._gram(*at)) for at, entry in entries.items()))
+
+    def _after_first_site(self, x: ExactMatrix) -> Corners:
+        """The W(x_ab), for x = Σ |a⟩⟨b| ⊗ x_ab."""
+        parts = x.split(self.site.dim)
+        for rest in parts.values():
+            if rest not in self._known:
+                self._known[rest] = self._pulled_back(rest)
+        return {at: self._known[rest] for at, rest in parts.items()}
 
     def gain(self, potential: BallMatrix) -> BallMatrix:
         """O + Φ†(1⊗A) - A, with O = C + log z - Φ†(B) - W(h) (Lemma 8)."""
-        pulled = self.dual(potential.pad("left", self.site) - self._cost)
+        corners = {(a, b): -self.B.corner(a, b) for a in self._states for b in self._states}
+        for at, energy in self._after_first_site(self.term).items():
+            corners[at] -= energy
+        for a in self._states:
+            corners[a, a] += potential
+        pulled = self.dual(corners)
         with ctx.workprec(self.prec + 64):
             return combine([(1, self.C), (1, pulled), (-1, potential)]).shifted(self._z.log())
 

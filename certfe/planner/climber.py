@@ -22,6 +22,7 @@ from certfe.errors import BadInput, NotProved
 from certfe.search.ladder import Candidate, Forecast, Ladder, NotApplicable
 
 _EXPLORING_SHARE = 0.1  # of the favourite's time, to learn whether another route would do better
+_HOPE = 1.4  # forecasts are rough, so with nothing else to do a step may be this much too long
 _INSURANCE_SECONDS = 0.7  # no more unproved progress than this is put at the risk of Ctrl-C
 
 
@@ -92,8 +93,10 @@ class Climber:
 
     def _choose(self, width: Fraction, log2_proved: float) -> tuple[str, Forecast] | None:
         """The next rung of the route that reaches the width soonest, or failing that comes closest."""
-        plans = [plan for route in self.ladders if (plan := self.plan(route, width, seconds_left(), self.memory))]
-        useful = [plan for plan in plans if plan.log2_width < log2_proved - 0.01]
+        for seconds in (seconds_left(), _HOPE * seconds_left()):
+            plans = [plan for route in self.ladders if (plan := self.plan(route, width, seconds, self.memory))]
+            if useful := [plan for plan in plans if plan.log2_width < log2_proved - 0.01]:
+                break
         log2_goal = approx_log2(width * self.beta)
         best = min(useful, key=lambda plan: (max(plan.log2_width, log2_goal), plan.seconds), default=None)
         allowance = _EXPLORING_SHARE * (best.seconds + self.spent[best.route] if best else sum(self.spent.values()) + 5)

@@ -85,6 +85,8 @@ def test_kronecker_product_and_traces(data, site):
     assert_holds(b.pad("right", site), np.kron(y, np.eye(d, dtype=object)))
     assert_holds(b.partial_trace("left"), y.reshape(d, d, d, d).trace(axis1=0, axis2=2))
     assert_holds(b.partial_trace("right"), y.reshape(d, d, d, d).trace(axis1=1, axis2=3))
+    assert_holds(b.corner(d - 1, 0), y.reshape(d, d, d, d)[d - 1, :, 0, :])
+    assert_holds(b.corner(0, d - 1, "right"), y.reshape(d, d, d, d)[0, :, :, d - 1])
     assert_holds(a.kron(b).partial_trace("right", 2), x * y.trace())
     assert b.trace().is_finite() and b.trace().contains(y.trace())
     assert b.trace().rad() <= 2 * d * d * b.radius + b.norm() * arb(2) ** -b.prec

@@ -3,6 +3,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from flint import arb
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -91,13 +92,21 @@ def test_arbitrary_witnesses_stay_true_after_flattening(seed):
     rng, space = np.random.default_rng(seed), TWISTED.unit_space
     start = markov.MarkovWitness(2, 88, noise(rng, space, 0.3, True), noise(rng, space, 0.3, True))
     channel = markov.Channel(TWISTED.term.traceless() * BETA, space, start)
-    unit = channel.dual(BallMatrix.identity(space**2, 88))
+    unit = channel.dual({(a, a): BallMatrix.identity(space, 88) for a in range(2)})
     assert unit.shifted(-1).norm() < 1e-15
     potential = channel.C * 0
     for _ in range(25):
         potential = (potential + channel.gain(potential)).mid()
     found = markov.pressure(TWISTED, BETA, replace(start, potential=potential))
     assert PRESSURE - 0.7 < found.lower <= PRESSURE <= found.upper < PRESSURE + 1.5
+
+
+def test_radii_pass_through_the_state_and_the_channel(witness):
+    """The ball of radius 1 around 0 holds the identity, which both maps keep."""
+    channel = markov.Channel(TWISTED.term.traceless() * BETA, TWISTED.unit_space, witness)
+    around_zero = (channel.C.mid() * 0).widened(arb(1))
+    assert channel._in_tau(around_zero).contains(1) and channel._in_tau(around_zero).rad() < 2
+    assert 1 <= channel.dual({(0, 0): around_zero, (1, 1): around_zero}).radius < 3
 
 
 def test_witnesses_of_the_wrong_shape_are_refused(witness):

@@ -56,7 +56,8 @@ class MarkovLadder(Ladder):
         prec = working_precision(space, tolerance, full_range)
         product, noise = work.ball_product_seconds(prec), log2_float_noise(sector_range)
         channel = (9 + math.sqrt(prec) / 2 + math.log2(1 + full_range)) * product
-        potential = (3 + 3 * self.chain.unit_space.dim) * product
+        corner = Work.on(space[1:], self.chain.unit_term.is_real).ball_product_seconds(prec)
+        potential = (12 + 2.5 * self.chain.unit_space.dim**3) * corner
         ball_rounds = 0 if noise < tolerance else 1 + (min(noise, 0) - tolerance) / 40
         newton = (
             250 + 200 * ball_rounds + 22 * (self.last.relaxations if self.last else 0)
@@ -79,5 +80,6 @@ class MarkovLadder(Ladder):
         if len(recent := self.widths[-3:]) > 1:
             self.slope = min(0.95 * (recent[-1] - recent[0]) / (len(recent) - 1), -0.1)
         if search > 0.2:
-            self.slowness = math.sqrt(self.slowness * (time.monotonic() - began) / search)
+            measured = min((time.monotonic() - began) / search, 3 * self.slowness)  # one stall says little
+            self.slowness = math.sqrt(self.slowness * measured)
         return Candidate(fit.witness, size, fit.log2_width - math.log2(self.chain.period), check * self.slowness)

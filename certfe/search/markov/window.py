@@ -64,7 +64,11 @@ def fit_window(chain: Chain, beta: Fraction, start: MarkovWitness, log2_toleranc
     del search
     if lower:
         channel = channel or Channel(term, chain.unit_space, witness)
-        witness, excess = _with_potential(channel, witness, max(log2_tolerance, excess - 4))
+        enough = max(log2_tolerance, excess - 4)
+        if lacking := _lacking_bits(channel.N, enough - 2 + channel.N.scale):
+            witness = replace(witness, precision=channel.prec + lacking)
+            channel = Channel(term, chain.unit_space, witness)
+        witness, excess = _with_potential(channel, witness, enough)
     return Fit(witness, excess, *ranges, relaxations)
 
 
@@ -139,6 +143,12 @@ class _Search:
         return best_excess
 
 
+def _lacking_bits(matrix: BallMatrix, log2_radius: float) -> int:
+    """The whole limbs, in bits, that would bring the radius down to 2^log2_radius."""
+    excess = approx_log2(matrix.radius) - log2_radius
+    return limbs.BITS * math.ceil(min(max(0, excess), 1000) / limbs.BITS)
+
+
 def _ceiling(channel: Channel, enough: float) -> BallMatrix:
     """A b far enough above this machine's bound on λmax(N) for any other machine's to lie below it."""
     least = channel.least_b
@@ -173,8 +183,7 @@ def _with_potential(channel: Channel, witness: MarkovWitness, enough: float) -> 
             break
         (change,) = solve(poisson, [rough], 2.0 ** max(enough - error - 4, -44), not np.iscomplexobj(v.flat))
         potential, before = (potential + BallMatrix.near(change, channel.prec, residual.scale)).mid(), error
-    lacking = min(max(0, approx_log2(gain.radius) - enough), 1000)
-    prec = channel.prec + limbs.BITS * math.ceil(lacking / limbs.BITS)
+    prec = channel.prec + _lacking_bits(gain, enough + 2)
     return replace(witness, precision=prec, potential=potential, ceiling=channel.ceiling), float(
         np.logaddexp2(approx_log2(gap), error)
     )
