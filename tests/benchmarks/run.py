@@ -110,7 +110,23 @@ def checker():
         measure(shlex.split(f"free-energy heisenberg --beta {beta} --width {width} --certificate proof.json"))
         seconds, _, status, _ = measure(["proof.json"], [ROOT / "proofs" / "check.py"])
         assert status == 0
-        yield f"| Heisenberg, β = {beta}, {width} | {Path('proof.json').stat().st_size / 1e3:.0f} kB | {seconds:.0f} s |"
+        kilobytes = Path("proof.json").stat().st_size / 1e3
+        yield f"| Heisenberg, β = {beta}, {width} | {kilobytes:.0f} kB | {seconds:.0f} s |"
+
+
+def sweep():
+    line = "sweep heisenberg -p B=1/2 --beta 0.5:1.45:20 --width 1e-9 --output {0}.csv --workers {0}"
+    (one, _, first, _), (two, _, second, _) = (measure(shlex.split(line.format(workers))) for workers in (1, 2))
+    assert first == second == 0
+    yield f"20 points: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f}× faster"
+
+
+def compare(table):
+    options = shlex.split("--columns beta,f --tolerance 1e-10 --time-limit 110 --json")
+    seconds, _, _, output = measure(["compare", "heisenberg", str(table), *options])
+    yield f"{seconds:.0f} s\n\n| β | error | verdict |\n|---|---|---|"
+    for row in json.loads(output)["rows"]:
+        yield f"| {row['beta']} | [{row['lower']}, {row['upper']}] | {row['verdict']} |"
 
 
 def tenpy():
@@ -131,11 +147,15 @@ def kernels():
 
 def main():
     groups = {name: lambda cases=cases: commands(cases) for name, cases in COMMANDS.items()}
-    groups |= {group.__name__: group for group in (kernels, checker, tenpy)}
+    groups |= {group.__name__: group for group in (kernels, checker, tenpy, sweep)}
+    groups["compare"] = lambda: compare(arguments.table)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="+", choices=groups)
     parser.add_argument("--only", default="", help="run just the commands that contain this text")
+    parser.add_argument("--table", type=os.path.abspath, help="for compare: a file of β and f for the Heisenberg chain")
     arguments = parser.parse_args()
+    if "compare" in arguments.groups and not arguments.table:
+        parser.error("compare needs --table")
     for cases in COMMANDS.values():
         cases[:] = [case for case in cases if arguments.only in case[0]]
     with tempfile.TemporaryDirectory() as folder:
