@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+_clock = time.monotonic
 _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
@@ -20,19 +21,24 @@ class OutOfTime(Exception):
     """Raised by `checkpoint`, for whoever set the time limit to catch."""
 
 
+def now() -> float:
+    """The clock of every time limit and forecast, in seconds."""
+    return _clock()
+
+
 def checkpoint() -> None:
     """Long computations call this between steps."""
-    if time.monotonic() > _deadline.get():
+    if now() > _deadline.get():
         raise OutOfTime
 
 
 def seconds_left() -> float:
-    return _deadline.get() - time.monotonic()
+    return _deadline.get() - now()
 
 
 def limited_to(seconds: float) -> AbstractContextManager[None]:
     """Inside, `checkpoint` raises after `seconds`, or sooner if an outer limit says so."""
-    return _setting(_deadline, min(_deadline.get(), time.monotonic() + seconds))
+    return _setting(_deadline, min(_deadline.get(), now() + seconds))
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ import numpy as np
 from certfe.balls.enclosure import exact_text
 from certfe.balls.scalars import approx_log2
 from certfe.bounds.free_energy import Evidence, Finding, check
-from certfe.budget import announce, checkpoint, seconds_left
+from certfe.budget import announce, checkpoint, now, seconds_left
 from certfe.chains import Chain
 from certfe.errors import BadInput, NotProved
 from certfe.search.ladder import Candidate, Forecast, Ladder, NotApplicable
@@ -66,7 +65,7 @@ class Climber:
     @contextmanager
     def _attempt(self, route: str) -> Iterator[None]:
         """A route that fails is given up, and the others go on."""
-        began = time.monotonic()
+        began = now()
         try:
             with np.errstate(all="ignore"):
                 yield
@@ -76,7 +75,7 @@ class Climber:
             if isinstance(error, NotApplicable):
                 self.inapplicable.add(route)
         finally:
-            self.spent[route] += time.monotonic() - began
+            self.spent[route] += now() - began
 
     def plan(self, route: str, width: Fraction, seconds: float, memory: float) -> Plan | None:
         ladder, goal = self.ladders[route], width * self.beta
@@ -112,7 +111,7 @@ class Climber:
 
     def refine(self, width: Fraction, proved: Callable[[], Fraction]) -> None:
         """Climb until `proved()`, the width that the findings give, is at most `width`, or no rung promises more."""
-        last_check = time.monotonic()
+        last_check = now()
         while proved() > width:
             checkpoint()
             log2_proved = approx_log2(proved() * self.beta)
@@ -121,12 +120,12 @@ class Climber:
             log2_found = min(log2_proved, self._unchecked[1].log2_width) if self._unchecked else log2_proved
             choice = self._choose(width, log2_found)
             if self._unchecked:
-                at_risk = time.monotonic() - last_check + (choice[1].seconds if choice else math.inf)
+                at_risk = now() - last_check + (choice[1].seconds if choice else math.inf)
                 if log2_found <= approx_log2(width * self.beta) or at_risk > min(
                     _INSURANCE_SECONDS, seconds_left() / 4
                 ):
                     self._check()
-                    last_check = time.monotonic()
+                    last_check = now()
                     continue
             if choice is None:
                 return

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -20,6 +19,7 @@ from certfe.balls.scalars import approx_log2
 from certfe.bounds.pressure import open_chain
 from certfe.bounds.tail import spread, tail_bound
 from certfe.bounds.transfer import TransferMap, TransferWitness, centred_term, term_spread
+from certfe.budget import now
 from certfe.chains import Chain
 from certfe.errors import NotProved
 from certfe.search import krylov
@@ -60,13 +60,13 @@ class TransferLadder(Ladder):
         return (self._forecast(window, goal) for window in itertools.count(self.done + 1))
 
     def climb(self, size: int, goal: Fraction) -> Candidate:
-        began, forecast = time.monotonic(), self._forecast(size, goal)
+        began, forecast = now(), self._forecast(size, goal)
         bits, tail = self._bits(size, goal)
         witness, reached = find_state(self.chain, self.beta, size, bits, self.field)
         self.done = size
         check = check_seconds(self.chain, size, witness.precision) * self.slowness
         if forecast.seconds > 0.3:
-            self.slowness *= (time.monotonic() - began + check) / forecast.seconds
+            self.slowness *= (now() - began + check) / forecast.seconds
         return Candidate(
             witness, size, float(np.logaddexp2(min(tail, 1e9), -reached)) - math.log2(self.chain.cell), check
         )

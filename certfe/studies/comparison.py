@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from typing import Any
 
 from certfe.balls import Enclosure
 from certfe.balls.enclosure import exact_text, rounded_up
-from certfe.budget import announce, limited_to, progress, seconds_left
+from certfe.budget import announce, limited_to, now, progress, seconds_left
 from certfe.chains import Chain
 from certfe.formats.records import aligned, decimal_text
 from certfe.formats.results import Claim, Results
@@ -133,9 +132,9 @@ def compare_results(chain: Chain, results: Results, tolerance: Fraction | None, 
     diagnosis = _Diagnosis(truths, rounded)
     reserve, interrupted = min(_DIAGNOSIS_SECONDS, _DIAGNOSIS_SHARE * seconds_left()), False
     try:
-        latest = time.monotonic() + max(seconds_left() / 2, _GRACE_SECONDS)
+        latest = now() + max(seconds_left() / 2, _GRACE_SECONDS)
         for number, claim in enumerate(claims):
-            if not claim.problem and time.monotonic() < latest:
+            if not claim.problem and now() < latest:
                 judges[number] = Judge(truths, claim, _allowance(claim, tolerance), rounded)
         turns = Turns(list(judges.values()))
         for share in (1, _LAST_RESERVE):  # the rows get back what the search for a cause does not use

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
 
-from certfe.budget import announce, limited_to, progress, seconds_left
+from certfe.budget import announce, limited_to, now, progress, seconds_left
 from certfe.studies.verdicts import DISAGREES, UNDECIDED, Judge
 
 _FIRST_SECONDS = {"free-energy": 0.25, "log-z": 0.25}
@@ -34,12 +33,12 @@ class Turns:
         while self._seconds and (left := seconds_left() - reserve * self.refuted) > 0:
             judge = self._next()
             announce(f"line {judge.claim.line}, {judge.claim.quantity} ({len(self._seconds)} open)")
-            began, width, seconds = time.monotonic(), judge.width, min(self._seconds[judge], left)
+            began, width, seconds = now(), judge.width, min(self._seconds[judge], left)
             with limited_to(seconds), progress(lambda _: None):
                 judge.decide()
             self.refuted |= judge.verdict == DISAGREES
             self._seconds[judge] *= _GROWTH
-            idle = judge.width == width and time.monotonic() - began < seconds / 2
+            idle = judge.width == width and now() - began < seconds / 2
             if not _is_open(judge) or (idle and seconds >= min(left, _LONGEST_SECONDS)):
                 self._queues[judge.claim.quantity].remove(judge)
                 del self._seconds[judge]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +13,7 @@ from certfe.balls import Enclosure
 from certfe.balls.scalars import approx_log2
 from certfe.bounds import derivatives
 from certfe.bounds.free_energy import Finding, conclude
-from certfe.budget import checkpoint, seconds_left, time_share, unlimited
+from certfe.budget import checkpoint, now, seconds_left, time_share, unlimited
 from certfe.chains import Chain, ExactMatrix
 from certfe.thermo.centre import Centre
 
@@ -149,7 +148,7 @@ def narrow_together(slopes: Sequence[Slope], width: Fraction) -> None:
     """
     gain, caution, idle = _CAREFUL_GAIN, Fraction(9, 10), 0
     while idle < 3 and seconds_left() > 0 and (widest := max((x.width for x in slopes), default=0)) > width:
-        began, target = time.monotonic(), widest / Fraction(gain)
+        began, target = now(), widest / Fraction(gain)
         target = width if target < 3 * width and not idle else max(target, width)
         behind = [x for x in slopes if x.width > target]
         before = sum(x.width for x in behind)
@@ -160,7 +159,7 @@ def narrow_together(slopes: Sequence[Slope], width: Fraction) -> None:
         idle = 0 if sum(x.width for x in behind) < before * Fraction(9, 10) else idle + 1
         if target == width or idle:
             caution *= Fraction(3, 4)
-        is_quick = time.monotonic() - began < min(_QUICK_SECONDS * len(behind), seconds_left() / 20)
+        is_quick = now() - began < min(_QUICK_SECONDS * len(behind), seconds_left() / 20)
         gain = _BOLD_GAIN if is_quick else _LEAST_GAIN if idle else _CAREFUL_GAIN
 
 

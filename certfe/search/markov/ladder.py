@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 import math
-import time
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
 from certfe.balls.scalars import approx_log2
+from certfe.budget import now
 from certfe.chains import Chain
 from certfe.errors import NotProved
 from certfe.search.ladder import Candidate, Forecast, Ladder, Work
@@ -72,7 +72,7 @@ class MarkovLadder(Ladder):
             yield Forecast(window, (search + check) * self.slowness, memory, width)
 
     def climb(self, size: int, goal: Fraction) -> Candidate:
-        began, (search, check, _) = time.monotonic(), self._cost(size, goal)
+        began, (search, check, _) = now(), self._cost(size, goal)
         start = grown(self.chain, self.beta, self.last.witness if self.last else None)
         tolerance = self._log2_tolerance(size, goal)
         self.last = fit = fit_window(self.chain, self.beta, start, tolerance)
@@ -80,6 +80,6 @@ class MarkovLadder(Ladder):
         if len(recent := self.widths[-3:]) > 1:
             self.slope = min(0.95 * (recent[-1] - recent[0]) / (len(recent) - 1), -0.1)
         if search > 0.2:
-            measured = min((time.monotonic() - began) / search, 3 * self.slowness)  # one stall says little
+            measured = min((now() - began) / search, 3 * self.slowness)  # one stall says little
             self.slowness = math.sqrt(self.slowness * measured)
         return Candidate(fit.witness, size, fit.log2_width - math.log2(self.chain.period), check * self.slowness)

@@ -6,11 +6,11 @@ things worse are taken all the same, and undone only if no better bath turns up 
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
 
 import numpy as np
 
+from certfe.budget import now
 from certfe.search.mirror.objective import Baths, Model
 
 MAX_STEPS = 60
@@ -21,15 +21,15 @@ _FLOAT_REACH = 40  # floats serve down to this many times their noise
 
 def optimised(starts: Sequence[Baths], target: float, seconds: float) -> Baths:
     """Improve the best of these diagonalised baths. Stops at the variance `target`, or after about `seconds`."""
-    deadline = time.monotonic() + seconds
+    deadline = now() + seconds
     readied = (_precise_enough(start.in_precision(False), start, target) for start in starts)
     best = current = min(readied, key=lambda baths: baths.variance)
     damping, radius = best.variance, _first_radius(best)
     failures, slowest = 0, 0.0
     for _ in range(MAX_STEPS):
-        if best.variance <= max(target, 3 * best.noise) or time.monotonic() + slowest > deadline:
+        if best.variance <= max(target, 3 * best.noise) or now() + slowest > deadline:
             break
-        started = time.monotonic()
+        started = now()
         model = Model(current)
         floor = max(30 * current.noise, 1e-3 * best.variance)
         step, gain, damping = _bounded_step(model, max(damping, floor), radius)
@@ -41,7 +41,7 @@ def optimised(starts: Sequence[Baths], target: float, seconds: float) -> Baths:
             failures += 1
             if failures % _PATIENCE == 0:
                 current, radius = best, radius / 4
-        slowest = time.monotonic() - started
+        slowest = now() - started
         settled = gain < 0.02 * best.variance and damping <= max(floor, 0.1 * best.variance)
         if settled or failures >= _RETREATS * _PATIENCE:
             break
