@@ -683,11 +683,10 @@ def markov(chain: Chain, beta: fmpq, witness: dict[str, Any]) -> Interval:
     least_b = top(nn)
     upper = above(least_b.log())
     aa = None if witness["potential"] is None else from_dyadic(witness["potential"], n).hermitian()
+    ceiling = None if witness["ceiling"] is None else from_dyadic(witness["ceiling"], 1).hermitian()
     if aa is None or not upper.is_finite():
         return arb("-inf"), upper
-    b = least_b
-    if witness["ceiling"] is not None:
-        b = max(b, above(from_dyadic(witness["ceiling"], 1).hermitian().trace()))
+    b = least_b if ceiling is None else max(least_b, above(ceiling.trace()))
     exp_bb = root @ root
     trace_bb, trace_cc = exp_bb.trace(), cc.exp().trace()
 
@@ -983,6 +982,8 @@ def statement(c: Certificate) -> Iterable[str]:
     yield f"Proved: {subject} lies in [{decimal(c.claim[0])}, {decimal(c.claim[1])}]."
     yield f"The chain is infinite, and its sites have dimension {c.chain.dim}."
     yield from describe("H", c.chain.terms, c.chain.dim)
+    if c.quantity == "radius" and c.chain.cell("transfer") > 1:
+        yield "r_L is that of the sum of the terms that start in the left of two cells."
     if c.uncertainty > 0:
         yield f"This holds for every chain whose terms lie within {decimal(c.uncertainty)} of these in norm."
     if c.operators:

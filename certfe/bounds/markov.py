@@ -40,6 +40,8 @@ class MarkovWitness:
 def exponents(term: ExactMatrix, site: Space, witness: MarkovWitness) -> tuple[BallMatrix, BallMatrix]:
     """B = P⊗1 + 1⊗Q - h, with h on the last sites of the window, and C = P + Q."""
     span = sites_of(term, site.dim)
+    if span < 2:
+        raise NotProved("a term on one site must be written on two")
     if witness.window < span:
         raise NotProved("the window is shorter than the term")
     p, q = (
@@ -55,27 +57,28 @@ class Channel:
     def __init__(self, term: ExactMatrix, site: Space, witness: MarkovWitness) -> None:
         self.term, self.site, self.prec = term, site, witness.precision
         self.B, self.C = exponents(term, site, witness)
-        self.memory, self.ceiling = self.C.rows, witness.ceiling
+        self.memory = self.C.rows
+        self.ceiling = witness.ceiling and hermitian_witness(witness.ceiling, Space.plain(1), self.prec)
         self.root = expm(self.B, Fraction(1, 2))
         self.inverse_root = expm(self.C, Fraction(-1, 2))
         self.V = self.root @ self.inverse_root.pad("right", site)
         self._states = range(site.dim)
-        self._kraus = [[self.V.corner(a, s, "right") for s in self._states] for a in self._states]
+        self._kraus = [[self.V.corner(u, s, "right") for s in self._states] for u in self._states]
         self._grams: dict[tuple[int, int], BallMatrix] = {}
         self._known: dict[ExactMatrix, BallMatrix] = {}
-        self.N = combine((1, self._gram(a, a)) for a in self._states)
+        self.N = combine((1, self._gram(u, u)) for u in self._states)
 
-    def _gram(self, a: int, b: int) -> BallMatrix:
-        """tr_L V† (|a⟩⟨b| ⊗ 1) V (Lemma 8)."""
-        if a > b:
-            return self._gram(b, a).adjoint()
-        if (a, b) not in self._grams:
-            self._grams[a, b] = self._overlap(a, self._kraus[b])
-        return self._grams[a, b]
+    def _gram(self, u: int, v: int) -> BallMatrix:
+        """tr_L V† (|u⟩⟨v| ⊗ 1) V (Lemma 8)."""
+        if u > v:
+            return self._gram(v, u).adjoint()
+        if (u, v) not in self._grams:
+            self._grams[u, v] = self._overlap(u, self._kraus[v])
+        return self._grams[u, v]
 
-    def _overlap(self, a: int, others: Sequence[BallMatrix]) -> BallMatrix:
-        """Σ_s K_as† others[s], where K_as = (⟨a|⊗1) V (1⊗|s⟩)."""
-        return combine((1, kraus.adjoint() @ other) for kraus, other in zip(self._kraus[a], others, strict=True))
+    def _overlap(self, u: int, others: Sequence[BallMatrix]) -> BallMatrix:
+        """Σ_s K_us† others[s], where K_us = (⟨u|⊗1) V (1⊗|s⟩)."""
+        return combine((1, kraus.adjoint() @ other) for kraus, other in zip(self._kraus[u], others, strict=True))
 
     @cached_property
     def least_b(self) -> Fraction:
@@ -87,7 +90,7 @@ class Channel:
         """The one b ≥ λmax(N) that defines Φ."""
         if self.ceiling is None:
             return self.least_b
-        return max(self.least_b, upper_end(hermitian_witness(self.ceiling, Space.plain(1), self.prec).trace().real))
+        return max(self.least_b, upper_end(self.ceiling.trace().real))
 
     @cached_property
     def tau(self) -> BallMatrix:
@@ -116,13 +119,13 @@ class Channel:
             return combine([(1 / self.b, pulled), (mean, self._leak)])
 
     def dual(self, corners: Corners) -> BallMatrix:
-        """Φ†(Σ |a⟩⟨b| ⊗ corners[a, b]). Φ† raises no norm, so the corners' radii pass straight through (Lemma 9)."""
+        """Φ†(Σ |u⟩⟨v| ⊗ corners[u, v]). Φ† raises no norm, so the corners' radii pass straight through (Lemma 9)."""
         pulled = self.N * 0
-        for a in self._states:
+        for u in self._states:
             if row := [
-                (y.mid(), self._kraus[b]) for b in self._states if (y := corners.get((a, b))) and not y.norm().is_zero()
+                (y.mid(), self._kraus[v]) for v in self._states if (y := corners.get((u, v))) and not y.norm().is_zero()
             ]:
-                pulled += self._overlap(a, [combine((1, y @ kraus[s]) for y, kraus in row) for s in self._states])
+                pulled += self._overlap(u, [combine((1, y @ kraus[s]) for y, kraus in row) for s in self._states])
         return self._completed(pulled).widened(sum((y.radius for y in corners.values()), arb(0)))
 
     def _pulled_back(self, x: ExactMatrix) -> BallMatrix:
@@ -133,7 +136,7 @@ class Channel:
         return self._completed(combine((entry, self._gram(*at)) for at, entry in entries.items()))
 
     def _after_first_site(self, x: ExactMatrix) -> Corners:
-        """The W(x_ab), for x = Σ |a⟩⟨b| ⊗ x_ab."""
+        """The W(x_uv), for x = Σ |u⟩⟨v| ⊗ x_uv."""
         parts = x.split(self.site.dim)
         for rest in parts.values():
             if rest not in self._known:
@@ -142,11 +145,11 @@ class Channel:
 
     def gain(self, potential: BallMatrix) -> BallMatrix:
         """O + Φ†(1⊗A) - A, with O = C + log z - Φ†(B) - W(h) (Lemma 8)."""
-        corners = {(a, b): -self.B.corner(a, b) for a in self._states for b in self._states}
+        corners = {(u, v): -self.B.corner(u, v) for u in self._states for v in self._states}
         for at, energy in self._after_first_site(self.term).items():
             corners[at] -= energy
-        for a in self._states:
-            corners[a, a] += potential
+        for u in self._states:
+            corners[u, u] += potential
         pulled = self.dual(corners)
         with ctx.workprec(self.prec + 64):
             return combine([(1, self.C), (1, pulled), (-1, potential)]).shifted(self._z.log())

@@ -102,6 +102,8 @@ class Statement:
         """H, and O if there is one, entry by entry."""
         chain = self.chain
         lines = [f"H is the infinite chain with {chain.spelled_out()}."]
+        if self.quantity == "radius" and chain.cell > 1:
+            lines.append("r_L is that of the sum of the terms that start in the left of two cells.")
         if chain.uncertainty:
             lines.append(f"Each term may be changed by up to {exact_text(chain.uncertainty)} in norm.")
         if self.operators:

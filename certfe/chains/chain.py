@@ -173,7 +173,8 @@ class Chain:
 
     def __str__(self) -> str:
         within = f"; each term known to within {exact_text(self.uncertainty)} in norm" if self.uncertainty else ""
-        return (self.description or self.spelled_out(most=16)) + within
+        listed = self.description or self.spelled_out(most=16)
+        return (listed if self.description or len(listed) <= 500 else self.spelled_out(most=0)) + within
 
     def __repr__(self) -> str:
         return f"Chain({self})"

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 import certfe
 from certfe import Chain, NotProved, models
-from certfe.balls import BallMatrix
+from certfe.balls import BallMatrix, Space
 from certfe.bounds import markov
+from certfe.chains import ExactMatrix
 from certfe.search.markov import fit_window, grown
 
 import oracles
@@ -56,6 +57,13 @@ def test_each_window_gives_the_expected_width(parameters, beta, window, width):
 def test_the_search_goes_on_past_floats():
     found = certfe.free_energy(TWISTED, "1/50", width=1e-22, method="markov")
     assert_encloses(found, oracles.twisted_xx("1/50", 1, "1/2", "1/3"), 1e-22)
+
+
+def test_the_channel_refuses_a_term_on_one_site():
+    site = Space.plain(2)
+    zero = BallMatrix.identity(site, 66) * 0
+    with pytest.raises(NotProved, match="one site"):
+        markov.Channel(ExactMatrix.identity(2), site, markov.MarkovWitness(2, 66, zero, zero))
 
 
 def test_a_term_on_three_sites():

@@ -92,6 +92,7 @@ def test_a_changed_witness_or_quantity(reader, name, place, value, tmp_path):
         ("transfer", WITNESS + "window", 3),
         ("transfer", WITNESS + "field", diagonal(1, 1, 1)),
         ("markov", WITNESS + "potential", dyadic([[1, 2]])),
+        ("markov", "evidence.0.witness", lambda found: found | {"potential": None, "ceiling": found["left"]}),
         ("markov", "chain.terms", [{"size": 16, "entries": [[0, 0, 1, "1"]]}]),
         ("mirror", WITNESS + "ring", 3),
         ("mirror", WITNESS + "parity", [0]),
