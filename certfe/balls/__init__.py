@@ -6,6 +6,7 @@ from certfe.balls.floats import FloatMatrix
 from certfe.balls.matrix import BallMatrix, combine
 from certfe.balls.order import eigenvalue_range, largest_eigenvalue, ratio_bounds, smallest_eigenvalue
 from certfe.balls.space import Space
+from certfe.balls.trace import trace_exp
 
 __all__ = [
     "BallMatrix",
@@ -18,4 +19,5 @@ __all__ = [
     "largest_eigenvalue",
     "ratio_bounds",
     "smallest_eigenvalue",
+    "trace_exp",
 ]

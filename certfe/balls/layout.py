@@ -53,6 +53,10 @@ class Layout:
             col_sums[col] = col_sums.get(col, 0) + norm
         return ceil_sqrt(max(row_sums.values(), default=0) * max(col_sums.values(), default=0))
 
+    @property
+    def is_block_diagonal(self) -> bool:
+        return all(row == col for row, col, _ in self.keys)
+
     @cached_property
     def unit_norm(self) -> int:
         """A bound on the spectral norm of every matrix whose stored numbers lie in [-1, 1]."""
@@ -182,6 +186,13 @@ def corner(layout: Layout, flat: np.ndarray, row: int, col: int, col_side: Side)
         r, c, _ = kept[key]
         block[...] = sources[kept[key]].take(by_row[r][1], axis=-2).take(by_col[c][1], axis=-1)
     return smaller, result
+
+
+def sector(layout: Layout, flat: np.ndarray, charge: Charge) -> tuple[Layout, np.ndarray]:
+    """One diagonal block, on a site whose states all have its charge."""
+    states = Space.site([charge] * len(layout.rows.sectors[charge]), layout.rows.moduli)
+    block = layout_of(states, states, (key for key in layout.keys if key[:2] == (charge, charge)))
+    return block, np.concatenate([flat[..., :0], *(flat[..., layout.spans[key]] for key in block.keys)], axis=-1)
 
 
 def to_dense(layout: Layout, flat: np.ndarray) -> np.ndarray:

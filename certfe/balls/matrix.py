@@ -18,7 +18,7 @@ from certfe.balls.floats import FloatMatrix
 from certfe.balls.layout import Layout, Side, ceil_sqrt, layout_of
 from certfe.balls.limbs import BITS, HALF
 from certfe.balls.scalars import ball, dyadic, plus_minus
-from certfe.balls.space import Space
+from certfe.balls.space import Charge, Space
 from certfe.errors import NotProved
 
 Scalar: TypeAlias = int | Fraction | arb | acb
@@ -176,6 +176,28 @@ class BallMatrix:
         spread = self._midpoint_norm * other.radius + self.radius * other.norm()
         return _rounded(layout, wide, exponent, spread + dyadic(truncation, exponent), prec)
 
+    def scaled_columns(self, factors: np.ndarray, exponent: int) -> BallMatrix:
+        """X D for D = 2^exponent · diag(factors), which are integers of at most 2^62 (Lemma 12)."""
+        wide = limbs.accumulator(len(self.data) + 2, self.layout.size)
+        totals, pieces = self.layout.blocks(wide), limbs.split(factors.astype(np.int64), 3)
+        for key, block in self.layout.blocks(self.data).items():
+            for place, piece in enumerate(pieces):
+                for at, limb in enumerate(block):
+                    totals[key][place + at] += limb * piece[self.cols.sectors[key[1]]]
+        largest = dyadic(int(np.abs(factors).max()), exponent)
+        return _rounded(self.layout, wide, self.exponent + exponent, self.radius * largest, self.prec)
+
+    def column_overlaps(self, other: BallMatrix) -> list[arb]:
+        """The real parts of the diagonal of X†Y, exactly, for the two midpoints (Lemma 12)."""
+        if (self.rows, self.cols) != (other.rows, other.cols):
+            raise ValueError("the matrices act on different spaces")
+        totals, others = np.zeros(self.cols.dim, object), other.layout.blocks(other.data)
+        for key, block in self.layout.blocks(self.data).items():
+            if key in others:
+                sums = np.einsum("jrc,krc->jkc", block, others[key], dtype=np.int64)
+                totals[self.cols.sectors[key[1]]] += limbs.join(limbs.join(sums))
+        return [dyadic(total, self.exponent + other.exponent) for total in totals]
+
     def conjugate(self) -> BallMatrix:
         data = self.data.copy()
         for key, span in self.layout.spans.items():
@@ -205,6 +227,11 @@ class BallMatrix:
     def corner(self, row: int, col: int, col_side: Side = "left") -> BallMatrix:
         """(⟨row|⊗1) X (|col⟩⊗1), or (⟨row|⊗1) X (1⊗|col⟩) for `col_side` "right" (Lemma 6)."""
         layout, data = layouts.corner(self.layout, self.data, row, col, col_side)
+        return replace(self, layout=layout, data=data)
+
+    def sector(self, charge: Charge) -> BallMatrix:
+        """The diagonal block of this charge, as a matrix of its own (Lemma 6)."""
+        layout, data = layouts.sector(self.layout, self.data, charge)
         return replace(self, layout=layout, data=data)
 
     def kron(self, other: BallMatrix) -> BallMatrix:

@@ -19,13 +19,9 @@ from certfe.errors import NotProved
 _FLOAT_PREC = 66  # enough to hold a guess made in floats
 
 
-def _is_block_diagonal(matrix: BallMatrix) -> bool:
-    return all(row == col for row, col, _ in matrix.layout.keys)
-
-
 def largest_eigenvalue(matrix: BallMatrix) -> Fraction:
     """An upper bound on λmax, sharp to about 1e-13 of the spread of the spectrum (proofs/balls.md, Lemma 8)."""
-    if not _is_block_diagonal(matrix):
+    if not matrix.layout.is_block_diagonal:
         matrix = matrix.on(matrix.rows.without_charges())
     with ctx.workprec(matrix.prec + 64):
         centre = (matrix.trace().real / matrix.rows.dim).mid()
@@ -64,7 +60,7 @@ def ratio_bounds(numerator: BallMatrix, denominator: BallMatrix) -> Enclosure:
 
     Raises `NotProved` unless the denominator is provably positive definite.
     """
-    if not (_is_block_diagonal(numerator) and _is_block_diagonal(denominator)):
+    if not (numerator.layout.is_block_diagonal and denominator.layout.is_block_diagonal):
         numerator, denominator = (x.on(x.rows.without_charges()) for x in (numerator, denominator))
     whitener = approx_whitener(denominator)
     adjoint = whitener.adjoint()

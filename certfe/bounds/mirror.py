@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
 from flint import arb, ctx
 
-from certfe.balls import BallMatrix, Space, combine, expm
-from certfe.balls.layout import layout_of
+from certfe.balls import BallMatrix, Space, combine, trace_exp
 from certfe.balls.scalars import lower_end, plus_minus, upper_end
 from certfe.balls.space import Charge
 from certfe.bounds.pressure import PressureBounds, hermitian_witness
@@ -18,7 +17,7 @@ from certfe.chains import Chain, ExactMatrix
 from certfe.errors import NotProved
 
 MAX_STATES = 1 << 17  # of a row or ring; far more than memory holds
-WHOLE_UP_TO = 600  # states; a larger Hamiltonian is exponentiated one sector at a time
+WHOLE_UP_TO = 600  # states; a larger Hamiltonian is taken one sector at a time
 _HALF = Fraction(1, 2)
 
 
@@ -215,25 +214,11 @@ def ring_average(witness: MirrorWitness) -> arb:
 def partition(hamiltonian: BallMatrix, mirrored: bool = False) -> arb:
     """tr exp(-H) for the Hermitian members of the ball (Lemma 6). `mirrored` says that H is the row Z₀ or Z₂."""
     space = hamiltonian.rows
-    if space.dim <= WHOLE_UP_TO or any(out != into for out, into, _ in hamiltonian.layout.keys):
-        return _trace_of_exponential(hamiltonian)
+    if space.dim <= WHOLE_UP_TO or not hamiltonian.layout.is_block_diagonal:
+        return trace_exp(-hamiltonian)
     traces: dict[Charge, arb] = {}
     for charge in space.sectors:
         image = space.add(_opposite(charge), (0,) * len(charge))
         known = mirrored and image in traces
-        traces[charge] = traces[image] if known else _trace_of_exponential(_sector(hamiltonian, charge))
+        traces[charge] = traces[image] if known else trace_exp(-hamiltonian.sector(charge))
     return sum(traces.values(), arb(0)) * plus_minus(2 * hamiltonian.radius).exp()
-
-
-def _sector(matrix: BallMatrix, charge: Charge) -> BallMatrix:
-    """The diagonal block J† X J, where J embeds the states of this charge."""
-    states = Space.site([charge] * len(matrix.rows.sectors[charge]), matrix.rows.moduli)
-    embedding = replace(
-        BallMatrix.identity(states, matrix.prec), layout=layout_of(matrix.rows, states, [(charge, charge, 0)])
-    )
-    return embedding.adjoint() @ (matrix @ embedding)
-
-
-def _trace_of_exponential(hamiltonian: BallMatrix) -> arb:
-    centre = (hamiltonian.trace().real / hamiltonian.rows.dim).mid()
-    return expm(hamiltonian.shifted(-centre), -1).trace().real * (-centre).exp()

@@ -194,7 +194,9 @@ def test_sectors_give_the_same_traces(monkeypatch, bath_coupling):
 def test_sectors_allow_for_what_lies_between_them(monkeypatch):
     """The ball holds X, which has no diagonal blocks. Those of the ball are given their midpoints here."""
     monkeypatch.setattr(mirror, "WHOLE_UP_TO", 0)
-    monkeypatch.setattr(mirror, "_sector", lambda matrix, charge, sector=mirror._sector: sector(matrix, charge).mid())
+    monkeypatch.setattr(
+        BallMatrix, "sector", lambda matrix, charge, sector=BallMatrix.sector: sector(matrix, charge).mid()
+    )
     zero = exact(0 * ONE, Space.site([(0,), (1,)], [0]))
     trace = mirror.partition(zero.widened(arb(1)))
     assert trace.contains(2 * arb(1).cosh())

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from certfe.balls import Space, limbs
+from certfe.balls.trace import MAX_EIGEN_PREC
 from certfe.bounds.mirror import dual
 from certfe.search.ladder import Work
 from certfe.search.mirror.blocks import Block
 from certfe.search.mirror.symmetry import Rotations
 
 RING_BITS = 11  # of Y, beyond those that rounding takes
+_EIGENVECTOR_BITS = 102  # what `trace_exp` can make of eigenvectors in floats, before any losses
 
 
 @lru_cache(maxsize=256)
@@ -39,13 +41,19 @@ class Costs:
 
     def precision(self, length: float, bits: float) -> int:
         """What gives `bits` good bits in the trace over a row or ring."""
-        per_state = 2.4 if 0 in self.sites[0].symmetry.moduli else 3
-        lost = per_state * length * math.log2(self.sites[0].size) + 2 * math.log2(1 + length * self.norm)
-        lost -= 3 if self.is_real else 0
-        return limbs.BITS * limbs.count_for(math.ceil(bits + lost))
+        log_states, log_norm = length * math.log2(self.sites[0].size), math.log2(1 + length * self.norm)
+        has_u1, if_complex = 0 in self.sites[0].symmetry.moduli, 0 if self.is_real else 3
+        needed = bits + 1.6 * log_states + log_norm + (-2 if has_u1 else 1) + if_complex
+        if needed + log_norm > _EIGENVECTOR_BITS:
+            series = bits + (2.4 if has_u1 else 3) * log_states + 2 * log_norm - 3 + if_complex
+            needed = max(series, MAX_EIGEN_PREC + 1)
+        return limbs.BITS * max(2, limbs.count_for(math.ceil(needed)))
 
     def _trace_seconds(self, length: float, prec: int) -> float:
-        return (11 + math.log2(1 + length * self.norm)) * self._work(length).ball_product_seconds(prec)
+        work = self._work(length)
+        if prec > MAX_EIGEN_PREC:
+            return (11 + math.log2(1 + length * self.norm)) * work.ball_product_seconds(prec)
+        return 0.004 * work.blocks + 4e-7 * work.entries + (16 + 3 * limbs.count_for(prec)) * work.flops / 7e10
 
     def row_seconds(self, size: int, prec: int) -> float:
         halved = 0.7 if 0 in self.sites[0].symmetry.moduli else 1
