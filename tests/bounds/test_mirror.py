@@ -139,6 +139,13 @@ def test_rounding_goes_outward(rows, rings):
     assert bounds.lower + slack <= -oracles.classical_ising(1) <= bounds.upper - slack
 
 
+def test_a_blurred_ring_counts_with_its_upper_end(monkeypatch):
+    blur = arb(1, 0.25)
+    monkeypatch.setattr(mirror, "ring_average", lambda witness, sharp=mirror.ring_average: sharp(witness) * blur)
+    bounds = pressure(models.ising(g=0), Fraction(1), ising_witness(1, g=0, ring=2))
+    assert bounds.lower <= -oracles.classical_ising(1) <= bounds.upper < bounds.lower + 1e-10
+
+
 def test_a_false_mirror_form_only_widens():
     bounds = pressure(models.heisenberg(J=-1), Fraction(2), xy_witness(2, 1))
     assert holds(bounds, 2, oracles.heisenberg(2, J=-1))
