@@ -190,6 +190,8 @@ def corner(layout: Layout, flat: np.ndarray, row: int, col: int, col_side: Side)
 
 def sector(layout: Layout, flat: np.ndarray, charge: Charge) -> tuple[Layout, np.ndarray]:
     """One diagonal block, on a site whose states all have its charge."""
+    if layout.rows != layout.cols:
+        raise ValueError("only a square matrix has sectors")
     states = Space.site([charge] * len(layout.rows.sectors[charge]), layout.rows.moduli)
     block = layout_of(states, states, (key for key in layout.keys if key[:2] == (charge, charge)))
     return block, np.concatenate([flat[..., :0], *(flat[..., layout.spans[key]] for key in block.keys)], axis=-1)

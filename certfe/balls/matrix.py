@@ -178,14 +178,17 @@ class BallMatrix:
 
     def scaled_columns(self, factors: np.ndarray, exponent: int) -> BallMatrix:
         """X D for D = 2^exponent · diag(factors), which are integers of at most 2^62 (Lemma 12)."""
+        largest = max(map(abs, factors.tolist()))
+        if factors.dtype != np.int64 or largest > 2**62:
+            raise NotProved("the factors are not small integers")
         wide = limbs.accumulator(len(self.data) + 2, self.layout.size)
-        totals, pieces = self.layout.blocks(wide), limbs.split(factors.astype(np.int64), 3)
+        totals, pieces = self.layout.blocks(wide), limbs.split(factors, 3)
         for key, block in self.layout.blocks(self.data).items():
             for place, piece in enumerate(pieces):
                 for at, limb in enumerate(block):
                     totals[key][place + at] += limb * piece[self.cols.sectors[key[1]]]
-        largest = dyadic(int(np.abs(factors).max()), exponent)
-        return _rounded(self.layout, wide, self.exponent + exponent, self.radius * largest, self.prec)
+        radius = self.radius * dyadic(largest, exponent)
+        return _rounded(self.layout, wide, self.exponent + exponent, radius, self.prec)
 
     def column_overlaps(self, other: BallMatrix) -> list[arb]:
         """The real parts of the diagonal of X†Y, exactly, for the two midpoints (Lemma 12)."""

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,19 +31,21 @@ class Guess(NamedTuple):
 
 def trace_exp(matrix: BallMatrix) -> arb:
     """Enclose Re tr e^X for every member X. It is narrow if the midpoint is Hermitian."""
-    if matrix.prec > MAX_EIGEN_PREC:
-        with ctx.workprec(matrix.prec + 64):
-            centre = (matrix.trace().real / matrix.rows.dim).mid()
-            return expm(matrix.shifted(-centre)).trace().real * centre.exp()
-    if not matrix.layout.is_block_diagonal:
-        matrix = matrix.on(matrix.rows.without_charges())
-    return _from_guess(matrix, _guess(matrix))
+    if matrix.prec <= MAX_EIGEN_PREC:
+        whole = matrix if matrix.layout.is_block_diagonal else matrix.on(matrix.rows.without_charges())
+        with suppress(np.linalg.LinAlgError):
+            return _from_guess(whole, _guess(whole))
+    with ctx.workprec(matrix.prec + 64):
+        centre = (matrix.trace().real / matrix.rows.dim).mid()
+        return expm(matrix.shifted(-centre)).trace().real * centre.exp()
 
 
 def _guess(matrix: BallMatrix) -> Guess:
     system, values = matrix.floats(matrix.scale).hermitian_part().eigh(), np.zeros(matrix.rows.dim)
     for charge, states in matrix.rows.sectors.items():
         values[states] = system[charge][0]
+    if not np.isfinite(values).all():
+        raise np.linalg.LinAlgError
     shift = _LEVEL_BITS - math.frexp(np.abs(values).max())[1]
     vectors = FloatMatrix.from_sectors(matrix.rows, {charge: found for charge, (_, found) in system.items()})
     exact = BallMatrix.near(vectors, vector_bits(matrix.prec))
@@ -50,13 +54,13 @@ def _guess(matrix: BallMatrix) -> Guess:
 
 def _from_guess(matrix: BallMatrix, guess: Guess) -> arb:
     """First-order perturbation theory around D, with its remainder (proofs/balls.md, Lemma 13)."""
-    u, prec = guess.vectors, matrix.prec + BITS
-    # Bounds are raised to what LAPACK usually stays under, so that every machine arrives at the same interval.
+    u, prec = guess.vectors.mid(), matrix.prec + BITS
+    # Bounds are raised to what LAPACK usually stays under, so that machines arrive at nearly the same interval.
     usual_defect, usual_residual = usual_errors(max(map(len, matrix.rows.sectors.values())), matrix.prec)
     defect = (u.adjoint() @ u).shifted(-1).norm().max(usual_defect)
     if not defect < 1:
         raise NotProved("the eigenvectors are not provably independent")
-    u = u.at(prec)
+    u = replace(u, prec=prec)
     residual = matrix.mid() @ u - u.scaled_columns(guess.levels, guess.exponent)
     with ctx.workprec(prec + 64):
         longest, shortest = (1 + defect).sqrt(), (1 - defect).sqrt()
@@ -75,4 +79,4 @@ def vector_bits(prec: int) -> int:
 def usual_errors(states: int, prec: int) -> tuple[float, float]:
     """More than the bounds on ‖U†U - 1‖ and ‖XU - UD‖/‖X‖ tend to be, for a sector of this size. Proves nothing."""
     lapack, unit = (2 + math.sqrt(states)) * 2.0**-47, 2.0 ** -vector_bits(prec)
-    return lapack + 4 * (states + 30) ** 2 * unit, lapack / 4 + 4 * (states + 30) * unit
+    return lapack + 16 * (states + 15) ** 2 * unit, lapack / 4 + 4 * (states + 30) * unit

@@ -9,6 +9,7 @@ from fractions import Fraction
 
 from certfe.balls import Enclosure
 from certfe.balls.enclosure import exact_text
+from certfe.balls.trace import MAX_EIGEN_PREC
 from certfe.bounds import derivatives, transfer
 from certfe.bounds.free_energy import Evidence, Finding, check, conclude
 from certfe.bounds.routes import route_of
@@ -132,5 +133,7 @@ class Certificate:
 
 
 def _more_precise(evidence: Evidence) -> Evidence:
-    bits = {name: value + 22 for name, value in vars(evidence.witness).items() if name.endswith("precision")}
+    """One more limb. Near the end of the reach of LAPACK's eigenvectors, it is enough to do without them."""
+    raised = {name: value + 22 for name, value in vars(evidence.witness).items() if name.endswith("precision")}
+    bits = {name: max(value, MAX_EIGEN_PREC + 1) if value > 88 else value for name, value in raised.items()}
     return replace(evidence, witness=replace(evidence.witness, **bits))

@@ -82,6 +82,20 @@ def test_dependent_vectors_are_refused():
         trace._from_guess(exact_ball(np.eye(2)), guess([[1, 1], [0, 0]], [1, 1]))
 
 
+def test_factors_that_could_wrap_are_refused():
+    with pytest.raises(NotProved, match="small integers"):
+        exact_ball([[1]]).scaled_columns(np.array([2**63 - 1]), 0)
+
+
+@pytest.mark.parametrize("fault", [lambda x: (np.full(len(x), np.inf), np.eye(len(x))), lambda x: np.linalg.inv(0 * x)])
+def test_the_series_stands_in_for_a_failing_lapack(monkeypatch, fault):
+    ball = exact_ball(hermitian(4, SITE**2, 1, True, False))
+    monkeypatch.setattr(np.linalg, "eigh", fault)
+    with ctx.workprec(400):
+        found = trace_exp(ball)
+        assert found.contains(true_trace(ball)) and found.rad() < 1e-18 * found
+
+
 def test_the_interval_does_not_feel_lapack(monkeypatch):
     ball = exact_ball(hermitian(3, Space.plain(40), 1, False, False), prec=110)
     first, eigh = trace_exp(ball), np.linalg.eigh
