@@ -15,7 +15,7 @@ from certfe.planner import Planner
 from certfe.studies.quantities import narrowed
 from certfe.studies.table import INDEX, TableEntry, export, make_folder, read_table, select
 
-WIDTH, SECONDS = Fraction(1, 10**15), 5
+WIDTH, SECONDS = Fraction(1, 10**15), 10
 MAX_CERTIFICATE_BYTES = 30_000
 BETAS = ("1/4", "1/2", "1", "2", "5", "10")
 CHAINS = {
