@@ -48,7 +48,7 @@ def _guess(matrix: BallMatrix) -> Guess:
         raise np.linalg.LinAlgError
     shift = _LEVEL_BITS - math.frexp(np.abs(values).max())[1]
     vectors = FloatMatrix.from_sectors(matrix.rows, {charge: found for charge, (_, found) in system.items()})
-    exact = BallMatrix.near(vectors, vector_bits(matrix.prec))
+    exact = BallMatrix.near(vectors, _vector_bits(matrix.prec))
     return Guess(exact, np.ldexp(values, shift).astype(np.int64), matrix.scale - shift)
 
 
@@ -56,7 +56,7 @@ def _from_guess(matrix: BallMatrix, guess: Guess) -> arb:
     """First-order perturbation theory around D, with its remainder (proofs/balls.md, Lemma 13)."""
     u, prec = guess.vectors.mid(), matrix.prec + BITS
     # Bounds are raised to what LAPACK usually stays under, so that machines arrive at nearly the same interval.
-    usual_defect, usual_residual = usual_errors(max(map(len, matrix.rows.sectors.values())), matrix.prec)
+    usual_defect, usual_residual = _usual_errors(max(map(len, matrix.rows.sectors.values())), matrix.prec)
     defect = (u.adjoint() @ u).shifted(-1).norm().max(usual_defect)
     if not defect < 1:
         raise NotProved("the eigenvectors are not provably independent")
@@ -72,11 +72,11 @@ def _from_guess(matrix: BallMatrix, guess: Guess) -> arb:
         return sum(weights, arb(0)) * (1 + plus_minus(error)) + first_order
 
 
-def vector_bits(prec: int) -> int:
+def _vector_bits(prec: int) -> int:
     return 2 * BITS if prec <= 2 * BITS else 3 * BITS
 
 
-def usual_errors(states: int, prec: int) -> tuple[float, float]:
+def _usual_errors(states: int, prec: int) -> tuple[float, float]:
     """More than the bounds on ‖U†U - 1‖ and ‖XU - UD‖/‖X‖ tend to be, for a sector of this size. Proves nothing."""
-    lapack, unit = (2 + math.sqrt(states)) * 2.0**-47, 2.0 ** -vector_bits(prec)
+    lapack, unit = (2 + math.sqrt(states)) * 2.0**-47, 2.0 ** -_vector_bits(prec)
     return lapack + 16 * (states + 15) ** 2 * unit, lapack / 4 + 4 * (states + 30) * unit

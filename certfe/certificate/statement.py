@@ -9,6 +9,7 @@ from fractions import Fraction
 
 from certfe.balls import Enclosure
 from certfe.balls.enclosure import exact_text
+from certfe.balls.limbs import BITS
 from certfe.balls.trace import MAX_EIGEN_PREC
 from certfe.bounds import derivatives, transfer
 from certfe.bounds.free_energy import Evidence, Finding, check, conclude
@@ -133,7 +134,11 @@ class Certificate:
 
 
 def _more_precise(evidence: Evidence) -> Evidence:
-    """One more limb. Near the end of the reach of LAPACK's eigenvectors, it is enough to do without them."""
-    raised = {name: value + 22 for name, value in vars(evidence.witness).items() if name.endswith("precision")}
-    bits = {name: max(value, MAX_EIGEN_PREC + 1) if value > 88 else value for name, value in raised.items()}
+    bits = {name: _next_precision(x) for name, x in vars(evidence.witness).items() if name.endswith("precision")}
     return replace(evidence, witness=replace(evidence.witness, **bits))
+
+
+def _next_precision(prec: int) -> int:
+    """One more limb. The last limb that `trace_exp` fills from eigenvectors adds little, so it is passed over."""
+    raised = prec + BITS
+    return raised if raised <= MAX_EIGEN_PREC - BITS else max(raised, MAX_EIGEN_PREC + 1)

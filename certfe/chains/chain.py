@@ -173,8 +173,11 @@ class Chain:
 
     def __str__(self) -> str:
         within = f"; each term known to within {exact_text(self.uncertainty)} in norm" if self.uncertainty else ""
-        listed = self.description or self.spelled_out(most=16)
-        return (listed if self.description or len(listed) <= 500 else self.spelled_out(most=0)) + within
+        return (self.description or self._summary()) + within
+
+    def _summary(self) -> str:
+        listed = self.spelled_out(most=16)
+        return listed if len(listed) <= 500 else self.spelled_out(most=0)
 
     def __repr__(self) -> str:
         return f"Chain({self})"

@@ -111,9 +111,7 @@ class EdgePlanner(MarginalPlanner):
         if self.chain.cell == 1:
             return True
         space = self.chain.cell_space ** (self.window - 1)
-        return all(
-            row == col for row, col, _ in operator.padded(1, space.dim // operator.size).ball(space, 22).layout.keys
-        )
+        return operator.padded(1, space.dim // operator.size).ball(space, 22).layout.is_block_diagonal
 
     def _cost(self, window: int, bits: float, per_cell: float) -> tuple[float, float]:
         seconds, memory = transfer.cost(self.chain, window, bits, per_cell)

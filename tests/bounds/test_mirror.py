@@ -146,6 +146,15 @@ def test_a_blurred_ring_counts_with_its_upper_end(monkeypatch):
     assert bounds.lower <= -oracles.classical_ising(1) <= bounds.upper < bounds.lower + 1e-10
 
 
+@pytest.mark.parametrize("name", ["field", "bath_fields"])
+@pytest.mark.parametrize("doublings", [60, 200, 10**6])
+def test_a_trace_that_overflows_is_refused(name, doublings):
+    good = ising_witness(1)
+    huge = replace(good.field, exponent=good.field.exponent + doublings)
+    with pytest.raises(NotProved, match="not finite"):
+        pressure(models.ising(), Fraction(1), replace(good, **{name: huge if name == "field" else (huge,)}))
+
+
 def test_a_false_mirror_form_only_widens():
     bounds = pressure(models.heisenberg(J=-1), Fraction(2), xy_witness(2, 1))
     assert holds(bounds, 2, oracles.heisenberg(2, J=-1))
