@@ -31,9 +31,9 @@ if TYPE_CHECKING:
     from certfe.errors import InternalError as InternalError
     from certfe.errors import NotProved as NotProved
     from certfe.errors import WidthNotReached as WidthNotReached
-    from certfe.formats.libraries import from_operator as from_operator
-    from certfe.formats.libraries import from_quspin as from_quspin
-    from certfe.formats.load import load_chain as load_chain
+    from certfe.formats.hamiltonians.libraries import from_operator as from_operator
+    from certfe.formats.hamiltonians.libraries import from_quspin as from_quspin
+    from certfe.formats.hamiltonians.load import load_chain as load_chain
     from certfe.planner import Result as Result
 
 __version__ = "0.1.0"
@@ -46,8 +46,8 @@ _HOMES = {
     "budget": ["progress"],
     "chains": ["Chain"],
     "errors": ["BadInput", "CertfeError", "InternalError", "NotProved", "WidthNotReached"],
-    "formats.libraries": ["from_operator", "from_quspin"],
-    "formats.load": ["load_chain"],
+    "formats.hamiltonians.libraries": ["from_operator", "from_quspin"],
+    "formats.hamiltonians.load": ["load_chain"],
     "planner": ["Result"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

@@ -12,7 +12,7 @@ from certfe.budget import limited_to
 from certfe.certificate import read_certificate
 from certfe.errors import BadInput
 from certfe.files import PathLike
-from certfe.formats.load import as_chain
+from certfe.formats.hamiltonians.load import as_chain
 from certfe.planner import Planner, Result
 from certfe.planner import radius as transfer
 from certfe.planner.result import DEFAULT_SECONDS, DEFAULT_WIDTH

@@ -16,19 +16,19 @@ from certfe.budget import limited_to
 from certfe.chains import Chain, models
 from certfe.errors import BadInput, WidthNotReached, unknown
 from certfe.files import PathLike
-from certfe.formats.libraries import library_of
-from certfe.formats.load import as_chain, load_chain
-from certfe.formats.results import read_results, results_from
-from certfe.formats.sweeps import SweepPoint
+from certfe.formats.hamiltonians.libraries import library_of
+from certfe.formats.hamiltonians.load import as_chain, load_chain
+from certfe.formats.own.sweeps import SweepPoint
+from certfe.formats.solvers.results import read_results, results_from
 from certfe.planner.result import DEFAULT_WIDTH
-from certfe.studies import bands
-from certfe.studies.axes import axis_values, is_axis
-from certfe.studies.cluster import run_on_cluster
-from certfe.studies.comparison import Comparison, compare_results
-from certfe.studies.sweep import Sweep, run_sweep
-from certfe.studies.table import TableEntry, read_table, select
-from certfe.studies.verdicts import DISAGREES
-from certfe.studies.workers import run_locally
+from certfe.studies.comparisons.comparison import Comparison, compare_results
+from certfe.studies.comparisons.verdicts import DISAGREES
+from certfe.studies.sweeps import bands
+from certfe.studies.sweeps.axes import axis_values, is_axis
+from certfe.studies.sweeps.cluster import run_on_cluster
+from certfe.studies.sweeps.sweep import Sweep, run_sweep
+from certfe.studies.sweeps.workers import run_locally
+from certfe.studies.table.entries import TableEntry, read_table, select
 
 _MAX_WORKERS = 1024
 _SWEEP_WIDTHS = {

@@ -16,7 +16,7 @@ from certfe.budget import limited_to
 from certfe.chains import Chain, ExactMatrix, folding
 from certfe.errors import BadInput, Interrupted, WidthNotReached, unknown
 from certfe.files import PathLike
-from certfe.formats.load import as_chain, as_operator
+from certfe.formats.hamiltonians.load import as_chain, as_operator
 from certfe.planner import Result
 from certfe.thermo import QUANTITIES, observer
 from certfe.thermo.estimates import EstimatedMarginal, estimated_marginal

@@ -76,7 +76,7 @@ def parameters_of(arguments: argparse.Namespace) -> dict[str, str]:
 
 
 def chain_of(arguments: argparse.Namespace, **more_parameters: Any) -> Chain:
-    from certfe.formats.load import load_chain
+    from certfe.formats.hamiltonians.load import load_chain
 
     parameters = parameters_of(arguments) | more_parameters
     model = arguments.model.strip()

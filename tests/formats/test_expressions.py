@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from certfe.chains import Chain, models
 from certfe.errors import BadInput
-from certfe.formats.load import as_chain, as_operator, load_chain
+from certfe.formats.hamiltonians.load import as_chain, as_operator, load_chain
 
 PAULI = {"I": np.eye(2), "X": np.array([[0, 1], [1, 0]]), "Y": np.array([[0, -1j], [1j, 0]]), "Z": np.diag([1, -1])}
 quick = settings(max_examples=150, deadline=None, derandomize=True)

@@ -5,8 +5,8 @@ import pytest
 
 from certfe.chains import ExactMatrix
 from certfe.errors import BadInput
-from certfe.formats.libraries import from_operator, from_quspin
-from certfe.formats.load import as_chain, as_operator, load_chain
+from certfe.formats.hamiltonians.libraries import from_operator, from_quspin
+from certfe.formats.hamiltonians.load import as_chain, as_operator, load_chain
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 N = 6

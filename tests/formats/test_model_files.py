@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from certfe.chains import Chain, models
 from certfe.errors import BadInput
-from certfe.formats.load import as_operator, load_chain
+from certfe.formats.hamiltonians.load import as_operator, load_chain
 
 SAMPLES = Path(__file__).parent / "samples"
 REAL = np.array([[0.25, 0, 0, 1], [0, -0.25, 0.5, 0], [0, 0.5, -1.125, 0], [1, 0, 0, 2]])

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from certfe import BadInput
-from certfe.formats.results import MAX_ROWS, parse_results, read_results, results_from
-from certfe.formats.results_numbers import read_number
+from certfe.formats.solvers.numbers import read_number
+from certfe.formats.solvers.results import MAX_ROWS, parse_results, read_results, results_from
 
 CLEAN = "beta,f,error\n0.5,-1.4363,0.001\n2.0,-0.5386,0.002\n"
 

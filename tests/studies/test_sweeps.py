@@ -16,9 +16,9 @@ import pytest
 import certfe
 from certfe import BadInput, Enclosure, NotProved, models
 from certfe.cli.main import main
-from certfe.studies import workers
-from certfe.studies.axes import axis_values
-from certfe.studies.sweep import Sweep, run_sweep
+from certfe.studies.sweeps import workers
+from certfe.studies.sweeps.axes import axis_values
+from certfe.studies.sweeps.sweep import Sweep, run_sweep
 
 import oracles
 from helpers import assert_encloses

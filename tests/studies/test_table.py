@@ -11,8 +11,8 @@ import pytest
 
 import certfe
 from certfe.cli.main import main
-from certfe.studies.table import INDEX, SHIPPED, read_table
-from certfe.studies.table_recipe import recipe
+from certfe.studies.table.entries import INDEX, SHIPPED, read_table
+from certfe.studies.table.recipe import recipe
 
 import oracles
 from helpers import assert_encloses
@@ -91,4 +91,4 @@ def test_regenerating_resumes_from_a_stored_table(tmp_path):
 def test_no_computation_reads_the_table():
     package = Path(certfe.__file__).parent
     readers = {path.name for path in package.rglob("*.py") if "read_table" in path.read_text(encoding="utf-8")}
-    assert readers == {"table.py", "table_recipe.py", "studies.py"}
+    assert readers == {"entries.py", "recipe.py", "studies.py"}

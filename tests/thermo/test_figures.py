@@ -3,7 +3,8 @@
 import pytest
 from exact_states import fermion_energy, holds
 
-from certfe.studies import figures, figures_data
+from certfe.studies.figures import data as figures_data
+from certfe.studies.figures import drawing as figures
 
 import oracles
 

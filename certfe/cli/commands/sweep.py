@@ -15,7 +15,7 @@ from certfe.errors import WidthNotReached
 
 if TYPE_CHECKING:
     from certfe.chains import Chain
-    from certfe.formats.sweeps import SweepPoint
+    from certfe.formats.own.sweeps import SweepPoint
 
 _PASSED_ON = ("beta", "temperature", "width", "quantity", "output", "plot", "time_limit", "workers", "scheduler")
 
@@ -41,8 +41,8 @@ def register(commands: options.Commands) -> None:
 
 
 def _sweep(arguments: argparse.Namespace) -> Status:
-    from certfe.formats.sweeps import sweep_document
-    from certfe.studies.axes import is_axis
+    from certfe.formats.own.sweeps import sweep_document
+    from certfe.studies.sweeps.axes import is_axis
 
     def model(**setting: Any) -> Chain:
         return options.chain_of(arguments, **setting)
@@ -66,7 +66,7 @@ def _sweep(arguments: argparse.Namespace) -> Status:
 
 
 def _listing(points: list[SweepPoint]) -> str:
-    from certfe.formats.records import aligned
+    from certfe.formats.own.records import aligned
 
     records = [point.record() for point in points]
     names = list(records[0])

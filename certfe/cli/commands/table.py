@@ -15,7 +15,7 @@ from certfe.errors import BadInput, NotProved
 from certfe.files import require_writable, write_atomically
 
 if TYPE_CHECKING:
-    from certfe.studies.table import TableEntry
+    from certfe.studies.table.entries import TableEntry
 
 _STYLE_OF_SUFFIX = {".csv": "csv", ".json": "json", ".tex": "latex"}
 
@@ -34,7 +34,7 @@ def register(commands: options.Commands) -> None:
 
 
 def _table(arguments: argparse.Namespace) -> Status:
-    from certfe.studies.table import export
+    from certfe.studies.table.entries import export
 
     if arguments.json and arguments.format not in (None, "json"):
         raise BadInput("give either --json or --format")
@@ -57,7 +57,8 @@ def _table(arguments: argparse.Namespace) -> Status:
 
 def _entries(arguments: argparse.Namespace) -> list[TableEntry]:
     from certfe.api.arguments import beta_from, seconds_from
-    from certfe.studies import table, table_recipe
+    from certfe.studies.table import entries as table
+    from certfe.studies.table import recipe as table_recipe
 
     beta = beta_from(arguments.beta, arguments.temperature) if arguments.beta or arguments.temperature else None
     wanted = arguments.model, beta, options.parameters_of(arguments)
@@ -70,7 +71,7 @@ def _entries(arguments: argparse.Namespace) -> list[TableEntry]:
 
 
 def _copy_certificates(entries: list[TableEntry], folder: Path) -> None:
-    from certfe.studies.table import make_folder
+    from certfe.studies.table.entries import make_folder
 
     make_folder(folder)
     for path in filter(None, (entry.certificate for entry in entries)):

@@ -14,7 +14,7 @@ from certfe.budget import limited_to, usable_memory
 from certfe.errors import CertfeError, InternalError, NotProved
 from certfe.planner import Planner
 from certfe.studies.quantities import narrowed, refinable
-from certfe.studies.workers import Outcome, Task
+from certfe.studies.sweeps.workers import Outcome, Task
 
 
 def _solve(task: Task, starts: dict[str, Any], memory: float) -> Outcome:

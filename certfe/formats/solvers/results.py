@@ -11,9 +11,9 @@ from typing import Any
 
 from certfe.errors import BadInput
 from certfe.files import PathLike
-from certfe.formats import results_columns
-from certfe.formats.results_columns import Column, Layout
-from certfe.formats.results_numbers import Printed, joined_errors, read_number, rounding_radii
+from certfe.formats.solvers import columns as results_columns
+from certfe.formats.solvers.columns import Column, Layout
+from certfe.formats.solvers.numbers import Printed, joined_errors, read_number, rounding_radii
 from certfe.formats.text import Row, looks_like_number, read_text, split_table
 
 MAX_ROWS = 10_000

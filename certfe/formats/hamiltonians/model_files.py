@@ -19,8 +19,8 @@ from certfe.chains import Chain, ExactMatrix
 from certfe.chains.entries import MAX_DENSE_SIZE, ROUNDING, hermitian_matrix, hermitian_within
 from certfe.chains.operators import dimension_of
 from certfe.errors import BadInput, unknown
-from certfe.formats.expressions import Reader, expression_chain, expression_operator
-from certfe.formats.matrices import NPY_MARK, npy_matrix, text_matrix
+from certfe.formats.hamiltonians.expressions import Reader, expression_chain, expression_operator
+from certfe.formats.hamiltonians.matrices import NPY_MARK, npy_matrix, text_matrix
 from certfe.formats.text import Row, decode, read_bytes
 
 VERSION = 1

@@ -19,7 +19,7 @@ from certfe.balls.numbers import exact_real
 from certfe.chains import Chain, ExactMatrix
 from certfe.errors import BadInput
 from certfe.files import PathLike
-from certfe.formats.records import csv_text, decimal_text
+from certfe.formats.own.records import csv_text, decimal_text
 from certfe.formats.text import decode
 
 FORMAT, VERSION = "certfe sweep", 1

@@ -13,8 +13,8 @@ from certfe.chains import Chain, ExactMatrix
 from certfe.chains.chain import MAX_TERM_SIZE
 from certfe.chains.entries import ROUNDING, hermitian_within
 from certfe.errors import BadInput
-from certfe.formats.periodic import unit_cell
-from certfe.formats.polynomials import MAX_ENTRIES, ONE, Allowance
+from certfe.formats.hamiltonians.periodic import unit_cell
+from certfe.formats.hamiltonians.polynomials import MAX_ENTRIES, ONE, Allowance
 
 Step = list[tuple[int, int, ExactMatrix]]  # the entries of one site's W that are not zero
 

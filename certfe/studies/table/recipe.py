@@ -10,10 +10,10 @@ from typing import Any
 
 from certfe.budget import announce, limited_to, progress
 from certfe.files import require_writable, write_atomically
-from certfe.formats.records import decimal_text
+from certfe.formats.own.records import decimal_text
 from certfe.planner import Planner
 from certfe.studies.quantities import narrowed
-from certfe.studies.table import INDEX, TableEntry, export, make_folder, read_table, select
+from certfe.studies.table.entries import INDEX, TableEntry, export, make_folder, read_table, select
 
 WIDTH, SECONDS = Fraction(1, 10**15), 10
 MAX_CERTIFICATE_BYTES = 30_000

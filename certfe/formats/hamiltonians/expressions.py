@@ -13,9 +13,9 @@ from lark import Token, Tree
 
 from certfe.chains import Chain, ExactMatrix
 from certfe.errors import BadInput, unknown
-from certfe.formats import polynomials
-from certfe.formats.grammar import OPERATOR, SITE, error_at, parse
-from certfe.formats.polynomials import ONE, Polynomial, collected, scalar
+from certfe.formats.hamiltonians import polynomials
+from certfe.formats.hamiltonians.grammar import OPERATOR, SITE, error_at, parse
+from certfe.formats.hamiltonians.polynomials import ONE, Polynomial, collected, scalar
 from certfe.formats.text import plain
 
 MAX_POWER = 1000

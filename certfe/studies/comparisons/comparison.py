@@ -12,12 +12,12 @@ from certfe.balls import Enclosure
 from certfe.balls.enclosure import exact_text, rounded_up
 from certfe.budget import announce, limited_to, now, progress, seconds_left
 from certfe.chains import Chain
-from certfe.formats.records import aligned, decimal_text
-from certfe.formats.results import Claim, Results
-from certfe.studies.causes import Cause, likely_causes, most_telling, rounding_could_explain
+from certfe.formats.own.records import aligned, decimal_text
+from certfe.formats.solvers.results import Claim, Results
+from certfe.studies.comparisons.causes import Cause, likely_causes, most_telling, rounding_could_explain
+from certfe.studies.comparisons.turns import Turns
+from certfe.studies.comparisons.verdicts import AGREES, DISAGREES, UNDECIDED, Judge
 from certfe.studies.quantities import Truths
-from certfe.studies.turns import Turns
-from certfe.studies.verdicts import AGREES, DISAGREES, UNDECIDED, Judge
 
 _GRACE_SECONDS = 1.0  # past any limit, for the bounds that need no search
 _DIAGNOSIS_SHARE, _DIAGNOSIS_SECONDS = 0.2, 12.0

@@ -9,7 +9,7 @@ from typing import Any
 
 from certfe.balls.numbers import exact_real, whole_number
 from certfe.errors import BadInput
-from certfe.formats.records import decimal_text
+from certfe.formats.own.records import decimal_text
 
 MAX_POINTS = 10_000
 _LOG_DIGITS = 6

@@ -16,11 +16,11 @@ from certfe.chains import Chain
 from certfe.chains.operators import magnetic_moment
 from certfe.errors import BadInput, CertfeError, InternalError, NotProved
 from certfe.files import PathLike, require_writable, write_atomically
-from certfe.formats.sweeps import SweepPoint, fingerprint, is_json, label_of, parse_sweep, sweep_text
+from certfe.formats.own.sweeps import SweepPoint, fingerprint, is_json, label_of, parse_sweep, sweep_text
 from certfe.formats.text import read_bytes
 from certfe.planner.result import USABLE_SHARE
-from certfe.studies.axes import MAX_POINTS
-from certfe.studies.workers import Outcomes, Task
+from certfe.studies.sweeps.axes import MAX_POINTS
+from certfe.studies.sweeps.workers import Outcomes, Task
 
 Setting = Mapping[str, Fraction]  # a value for each swept parameter
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from certfe.balls import Enclosure
 from certfe.bounds.derivatives import mean_range
 from certfe.budget import seconds_left, time_share, unlimited
-from certfe.formats.results import Claim
+from certfe.formats.solvers.results import Claim
 from certfe.studies.quantities import Refinable, Truths
 
 AGREES, DISAGREES, UNDECIDED = "agrees", "disagrees", "undecided"

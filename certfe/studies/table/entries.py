@@ -15,7 +15,7 @@ from certfe.balls.numbers import exact_real
 from certfe.certificate import read_certificate
 from certfe.chains import Chain, models
 from certfe.errors import BadInput, NotProved, unknown
-from certfe.formats.records import aligned, csv_text, decimal_text
+from certfe.formats.own.records import aligned, csv_text, decimal_text
 from certfe.formats.text import read_bytes
 
 FORMAT, VERSION = "certfe table", 1

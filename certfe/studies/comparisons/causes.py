@@ -15,11 +15,11 @@ from certfe.balls import Enclosure
 from certfe.balls.scalars import approx_log2
 from certfe.budget import OutOfTime, limited_to, seconds_left, time_share
 from certfe.chains import Chain
-from certfe.formats.records import decimal_text
-from certfe.studies.finite import FiniteChain, finite_chains
-from certfe.studies.mistakes import Mistake, constant, mistakes
+from certfe.formats.own.records import decimal_text
+from certfe.studies.comparisons.finite import FiniteChain, finite_chains
+from certfe.studies.comparisons.mistakes import Mistake, constant, mistakes
+from certfe.studies.comparisons.verdicts import Judge
 from certfe.studies.quantities import Truths, narrowed
-from certfe.studies.verdicts import Judge
 
 _SAMPLE = _RINGS = 3
 _SLACK = Fraction(1, 100)  # of a row's error: how much of it a guess may leave unexplained

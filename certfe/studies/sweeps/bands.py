@@ -11,7 +11,7 @@ from typing import Any
 from certfe.balls.enclosure import exact_text
 from certfe.errors import BadInput, unknown
 from certfe.files import PathLike, require_writable, write_atomically
-from certfe.formats.sweeps import SweepPoint
+from certfe.formats.own.sweeps import SweepPoint
 
 _KINDS = ("png", "pdf", "svg")
 _MOST_IN_LEGEND = 12

@@ -10,7 +10,7 @@ from typing import Any
 import certfe
 from certfe.budget import announce
 from certfe.errors import BadInput, NotProved
-from certfe.studies.workers import Outcome, Outcomes, Task, Worker
+from certfe.studies.sweeps.workers import Outcome, Outcomes, Task, Worker
 
 _CONNECT_SECONDS = 10
 _RETRIES = 2

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from certfe.budget import announce, limited_to, now, progress, seconds_left
-from certfe.studies.verdicts import DISAGREES, UNDECIDED, Judge
+from certfe.studies.comparisons.verdicts import DISAGREES, UNDECIDED, Judge
 
 _FIRST_SECONDS = {"free-energy": 0.25, "log-z": 0.25}
 _FIRST_SECONDS_FOR_SLOPES = 0.5

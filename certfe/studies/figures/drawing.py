@@ -15,8 +15,8 @@ from certfe.balls import Enclosure
 from certfe.errors import BadInput
 from certfe.files import require_writable, write_atomically
 from certfe.planner.radius import tail
-from certfe.studies import figures_data as data
-from certfe.studies.figures_data import Scope
+from certfe.studies.figures import data
+from certfe.studies.figures.data import Scope
 
 _FLOOR = 1e-30  # where a band that holds zero ends, on a logarithmic axis
 
@@ -154,7 +154,3 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2
     return 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())

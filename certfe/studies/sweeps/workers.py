@@ -82,7 +82,7 @@ class Worker:
     def _start(self) -> subprocess.Popen[bytes]:
         environment = os.environ | dict.fromkeys(_THREAD_SETTINGS, str(self.threads))
         environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
-        command = [sys.executable, "-P", "-m", "certfe.studies.worker_main", str(self.sharers)]
+        command = [sys.executable, "-P", "-m", "certfe.studies.sweeps.worker_main", str(self.sharers)]
         # In its own session, Ctrl-C reaches only the parent.
         return subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment, start_new_session=True

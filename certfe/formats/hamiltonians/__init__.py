@@ -1,0 +1,1 @@
+"""Hamiltonians and observables: expressions, model files and other libraries' operators."""

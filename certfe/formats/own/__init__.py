@@ -1,0 +1,1 @@
+"""certfe's own files and tables of text."""

@@ -1,0 +1,1 @@
+"""A solver's results against proved values."""

@@ -1,0 +1,1 @@
+"""The paper's figures, with proved bands."""

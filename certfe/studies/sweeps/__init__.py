@@ -1,0 +1,1 @@
+"""One quantity over a grid, on workers, and its plot."""
