@@ -1,5 +1,41 @@
 """The named chains. `certfe models` lists their formulas and parameters."""
 
-from certfe.chains.models import heisenberg, hubbard, ising, j1j2, xxz, xy
+from certfe.formats.hamiltonians.models import (
+    bilinear_biquadratic,
+    bose_hubbard,
+    extended_hubbard,
+    heisenberg,
+    hubbard,
+    ising,
+    j1j2,
+    kitaev,
+    ladder,
+    potts,
+    rydberg,
+    sawtooth,
+    single_ion,
+    t_j,
+    t_v,
+    xxz,
+    xy,
+)
 
-__all__ = ["heisenberg", "hubbard", "ising", "j1j2", "xxz", "xy"]
+__all__ = [
+    "bilinear_biquadratic",
+    "bose_hubbard",
+    "extended_hubbard",
+    "heisenberg",
+    "hubbard",
+    "ising",
+    "j1j2",
+    "kitaev",
+    "ladder",
+    "potts",
+    "rydberg",
+    "sawtooth",
+    "single_ion",
+    "t_j",
+    "t_v",
+    "xxz",
+    "xy",
+]

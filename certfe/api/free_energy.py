@@ -10,6 +10,7 @@ from certfe.balls import Enclosure
 from certfe.balls.numbers import whole_number
 from certfe.budget import limited_to
 from certfe.certificate import read_certificate
+from certfe.chains.grouping import tightest
 from certfe.errors import BadInput
 from certfe.files import PathLike
 from certfe.formats.hamiltonians.load import as_chain
@@ -44,7 +45,7 @@ def free_energy(
     seconds = seconds_from(time_limit, DEFAULT_SECONDS if size is None else math.inf)
     aim, interrupted = width or DEFAULT_WIDTH, False
     with certified_to(certificate) as results, limited_to(seconds):
-        planner = Planner(as_chain(chain), beta, method, memory=bytes_from(memory_limit))
+        planner = Planner(tightest(as_chain(chain)).grouped(), beta, method, memory=bytes_from(memory_limit))
         try:
             if size is None:
                 planner.refine(aim)

@@ -13,10 +13,11 @@ from certfe.balls.enclosure import exact_text
 from certfe.balls.numbers import positive, whole_number
 from certfe.bounds.marginal import Marginal
 from certfe.budget import limited_to
-from certfe.chains import Chain, ExactMatrix, folding
+from certfe.chains import Chain, folding
+from certfe.chains.operators import Observable
 from certfe.errors import BadInput, Interrupted, WidthNotReached, unknown
 from certfe.files import PathLike
-from certfe.formats.hamiltonians.load import as_chain, as_operator
+from certfe.formats.hamiltonians.load import as_chain, as_observable
 from certfe.planner import Result
 from certfe.thermo import QUANTITIES, observer
 from certfe.thermo.estimates import EstimatedMarginal, estimated_marginal
@@ -42,7 +43,7 @@ def observe(
     """A proved interval for a quantity per site of the infinite chain.
 
     `quantity` is "energy", "entropy", "magnetization", "heat-capacity", "susceptibility", "ground-energy" (with no β),
-    or a Hermitian operator: a matrix, an expression or a file. The two responses are means over the temperatures or
+    or an operator: a matrix, an expression or a file. The two responses are means over the temperatures or
     fields within `step` of the given ones; `step` is a twentieth of the temperature unless set.
 
     Without `width` it aims for 1e-5 (1e-3 for a response, 1e-2 for the ground energy) and returns what it reaches.
@@ -56,7 +57,7 @@ def observe(
     beta = None if beta is None and temperature is None else beta_from(beta, temperature)
     step = None if step is None else positive(step, "the step")
     with certified_to(certificate) as results, limited_to(seconds_from(time_limit)):
-        wanted = _quantity_from(quantity, chain.dim)
+        wanted = _quantity_from(quantity, chain)
         aim = width or (_COARSER.get(wanted, DEFAULT_WIDTH) if isinstance(wanted, str) else DEFAULT_WIDTH)
         worker = observer(chain, wanted, beta, step=step, memory=bytes_from(memory_limit))
         interrupted = False
@@ -68,16 +69,20 @@ def observe(
     return results[0]
 
 
-def _quantity_from(quantity: Any, dim: int) -> str | ExactMatrix:
+def _quantity_from(quantity: Any, chain: Chain) -> str | Observable:
     if not isinstance(quantity, str):
-        return as_operator(quantity, dim)
+        return as_observable(quantity, chain)
     name = re.sub(r"[_ ]", "-", quantity.strip().lower()).replace("isation", "ization")
     if name in QUANTITIES:
         return name
     try:
-        return as_operator(quantity.strip(), dim)
-    except BadInput:
-        if re.fullmatch(r"[A-Za-z][a-z_-]{3,}", quantity.strip()) and not os.path.isfile(quantity):
+        return as_observable(quantity.strip(), chain)
+    except BadInput as error:
+        if (
+            "unknown name" in str(error)
+            and re.fullmatch(r"[A-Za-z][a-z_-]{3,}", quantity.strip())
+            and not os.path.isfile(quantity)
+        ):
             raise unknown("quantity", quantity, QUANTITIES) from None
         raise
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -12,6 +11,7 @@ from flint import arb, ctx
 from certfe.balls import BallMatrix, Enclosure, FloatMatrix, Space
 from certfe.balls.scalars import ball, lower_end, upper_end
 from certfe.chains import ExactMatrix
+from certfe.chains.sites import regrouped
 from certfe.errors import NotProved
 
 Entries = Sequence[Sequence[Enclosure]]
@@ -55,14 +55,13 @@ def entropy(spectrum: Sequence[Enclosure]) -> Enclosure:
         return Enclosure(max(lower, Fraction(0)), min(upper, upper_end(most)))
 
 
-def traced(entries: Entries, dim: int, kept: Sequence[int]) -> list[list[Enclosure]]:
-    """The partial trace that keeps the sites with these indices, in rising order."""
-    sites = round(math.log(len(entries), dim))
-    order = [*kept, *(k for k in range(sites) if k not in kept)]
-    states = np.arange(len(entries)).reshape((dim,) * sites).transpose(order).reshape(dim ** len(kept), -1)
+def traced(entries: Entries, parities: Sequence[Sequence[int]], kept: Sequence[int]) -> list[list[Enclosure]]:
+    """The partial trace that keeps the sites with these indices, in rising order (Lemma "fermions")."""
+    states, signs = (x.tolist() for x in regrouped(parities, kept))
 
-    def total(rows: np.ndarray, cols: np.ndarray) -> Enclosure:
-        summands = [entries[i][j] for i, j in zip(rows, cols, strict=True)]
+    def total(a: int, b: int) -> Enclosure:
+        places = zip(states[a], states[b], signs[a], signs[b], strict=True)
+        summands = [entries[i][j].scaled(s * t) for i, j, s, t in places]
         return Enclosure(sum((x.lower for x in summands), Fraction(0)), sum((x.upper for x in summands), Fraction(0)))
 
-    return [[total(rows, cols) for cols in states] for rows in states]
+    return [[total(a, b) for b in range(len(states))] for a in range(len(states))]

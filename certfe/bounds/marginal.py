@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,7 +15,8 @@ from certfe.balls.enclosure import rounded_up
 from certfe.bounds import entropy
 from certfe.bounds.symmetry import Unknown
 from certfe.chains import Chain, ExactMatrix
-from certfe.chains.sites import placed
+from certfe.chains.chain import require_feasible
+from certfe.chains.sites import regrouped
 from certfe.errors import BadInput
 
 _ZERO = Enclosure(Fraction(0), Fraction(0))
@@ -26,15 +28,24 @@ def a_priori(unknown: Unknown) -> Enclosure:
     return Enclosure(Fraction(0), Fraction(1)) if row == col else Enclosure(Fraction(-1, 2), Fraction(1, 2))
 
 
-def operator_of(unknown: Unknown, dim: int, sites: Sequence[int]) -> ExactMatrix:
-    """The operator whose expectation value is the unknown, on the sites from 0 to the last."""
-    return placed(unknown.operator(dim ** len(sites)), dim, sites, sites[-1] + 1)
+def operator_of(unknown: Unknown, chain: Chain, sites: Sequence[int]) -> ExactMatrix:
+    """The operator whose expectation value is the unknown, on whole groups from site 0 on (Lemma "fermions")."""
+    groups = sites[-1] // chain.group + 1
+    require_feasible(chain.dim, groups)
+    states, signs = (x.tolist() for x in regrouped(chain.parities(range(groups * chain.group)), sites))
+    summands = (
+        ((i, j, radicand), value * s * t)
+        for (a, b, radicand), value in unknown.operator(len(states)).entries.items()
+        for i, j, s, t in zip(states[a], states[b], signs[a], signs[b], strict=True)
+    )
+    return ExactMatrix(chain.dim**groups, summands)
 
 
 def bulk_operators(chain: Chain, sites: Sequence[int], unknown: Unknown) -> tuple[ExactMatrix, ...]:
     """Operators whose mean per site is the unknown: zero except at one place in the unit cell (section "The bulk")."""
-    operators = [ExactMatrix(chain.dim)] * chain.period
-    operators[sites[0] % chain.period] = operator_of(unknown, chain.dim, [x - sites[0] for x in sites]) * chain.period
+    operators, first = [ExactMatrix(chain.dim)] * chain.period, sites[0] // chain.group
+    operator = operator_of(unknown, chain, [x - first * chain.group for x in sites])
+    operators[first % chain.period] = operator * chain.period * chain.group
     return tuple(operators)
 
 
@@ -43,24 +54,25 @@ class Marginal:
     """The density matrix of some `sites`, counted from 0. The leftmost is the slow index.
 
     `real[i][j]` and `imaginary[i][j]` hold the two parts of ⟨i|ρ|j⟩. The methods take a site or a list of sites.
-    `shortfall` says why the entries are wider than aimed for, and is empty otherwise.
+    `shortfall` says why the entries are wider than aimed for, and is empty otherwise. For fermions, `parities` marks
+    the odd states of each site, and this is the state of those modes alone.
     """
 
-    dim: int
+    parities: tuple[tuple[int, ...], ...]
     sites: tuple[int, ...]
     real: entropy.Entries
     imaginary: entropy.Entries
     shortfall: str = ""
 
     @staticmethod
-    def of(dim: int, sites: tuple[int, ...], found: Iterable[tuple[Unknown, Enclosure]]) -> Marginal:
+    def of(chain: Chain, sites: tuple[int, ...], found: Iterable[tuple[Unknown, Enclosure]]) -> Marginal:
         """From an interval for each of the chain's `unknowns`."""
-        size = dim ** len(sites)
+        size = math.prod(map(len, chain.parities(sites)))
         parts = [[[_ZERO] * size for _ in range(size)] for _ in range(2)]
         for unknown, value in found:
             for (i, j), sign in unknown.signs.items():
                 parts[unknown.imaginary][i][j] = value.scaled(sign)
-        return Marginal(dim, sites, *(tuple(map(tuple, part)) for part in parts))  # type: ignore[arg-type]
+        return Marginal(chain.parities(sites), sites, *(tuple(map(tuple, part)) for part in parts))  # type: ignore[arg-type]
 
     @property
     def width(self) -> Fraction:
@@ -76,7 +88,8 @@ class Marginal:
         """The marginal of some of the sites."""
         (kept,) = regions(self.sites, sites)
         at = [self.sites.index(site) for site in kept]
-        return Marginal(self.dim, kept, *(entropy.traced(x, self.dim, at) for x in (self.real, self.imaginary)))  # type: ignore[arg-type]
+        real, imaginary = (entropy.traced(x, self.parities, at) for x in (self.real, self.imaginary))
+        return Marginal(tuple(self.parities[k] for k in at), kept, real, imaginary)
 
     def entropy(self, sites: Any = None) -> Enclosure:
         """S = -tr ρ log ρ, of all the sites unless some are given."""

@@ -5,7 +5,9 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from functools import reduce
+from operator import mul
+from typing import Any, NamedTuple
 
 from certfe.balls import Space
 from certfe.balls.space import Charge
@@ -57,39 +59,60 @@ def _telescoped_left(term: ExactMatrix, dim: int) -> ExactMatrix:
 
 def symmetries(chain: Chain, sites: Sequence[int], edge: bool) -> list[Symmetry]:
     """Those that provably fix the marginal on `sites`. At the edge each term must be kept exactly."""
-    if chain.uncertainty:
-        return []
     candidates = [Symmetry(*choice) for choice in itertools.product((False, True), repeat=3) if any(choice)]
+    if sites[-1] - sites[0] >= len(sites):  # a string may run through the gaps, and a flip must keep it
+        candidates = [g for g in candidates if not g.flips or all(x.parity == x.parity[::-1] for x in chain.sites)]
+    parts = chain.exact_components
+    return [g for g in candidates if parts and all(_fixes(g, part, sites, edge) for part in parts)]
+
+
+def _fixes(g: Symmetry, chain: Chain, sites: Sequence[int], edge: bool) -> bool:
     if edge:
-        return [g for g in candidates if not g.reflects and all(g.of(h, chain.dim) == h for h in chain.terms)]
+        return not g.reflects and all(g.of(h, chain.dim) == h for h in chain.terms)
     mirror = sites[0] + sites[-1]
     can_reflect = (mirror + 1) % chain.period == 0 and sorted(mirror - site for site in sites) == list(sites)
+    if g.reflects and not (can_reflect and chain.group == 1):
+        return False
     term, cell = chain.unit_term, chain.dim**chain.period
-    return [
-        g
-        for g in candidates
-        if (can_reflect or not g.reflects) and not _telescoped_left(g.of(term, chain.dim) - term, cell).entries
-    ]
+    return not _telescoped_left(g.of(term, chain.dim) - term, cell).entries
 
 
 def _charges(site: Space, sites: int) -> dict[int, Charge]:
     return {int(state): charge for charge, states in (site**sites).sectors.items() for state in states}
 
 
-def _conserving_site(chain: Chain) -> Space:
-    """A site with charges that every term conserves. That is checked here, as entries become exact zeros by it."""
-    site = conserved_charges(chain.terms, chain.dim)
-    for term, span in zip(chain.terms, chain.spans, strict=True):
+def _conserves(chain: Chain, site: Space) -> bool:
+    """Entries become exact zeros by the charges of `site`, so they are checked here."""
+    terms = [(x, span) for part in chain.exact_components for x, span in zip(part.terms, part.spans, strict=True)]
+    for term, span in terms:
         charges = _charges(site, span)
-        if chain.uncertainty or any(charges[i] != charges[j] for i, j, _ in term.entries):
-            return Space.plain(chain.dim)
-    return site
+        if any(charges[i] != charges[j] for i, j, _ in term.entries):
+            return False
+    return bool(terms)
+
+
+def _labels(chain: Chain, sites: Sequence[int]) -> list[tuple[Any, ...]]:
+    """For each state of the sites, its fermion parity and its conserved charges."""
+    labels: list[list[Any]] = [[sum(odd) % 2 for odd in itertools.product(*chain.parities(sites))]]
+    if chain.group == 1:
+        found = conserved_charges([x for part in chain.exact_components for x in part.terms], chain.dim)
+        choices = [[found]]
+    else:  # those of a whole group need not be sums over its sites
+        tables = zip(*(site.charges for site in chain.sites), strict=True)
+        choices = [[Space.site(([int(2 * q)] for q in values), [0]) for values in table] for table in tables]
+    for spaces in choices:
+        whole = _charges(reduce(mul, spaces), 1)
+        if _conserves(chain, Space.site((whole[k] for k in range(chain.dim)), spaces[0].moduli)):
+            charges = _charges(reduce(mul, (spaces[site % chain.group] for site in sites)), 1)
+            labels.append([charges[k] for k in range(len(charges))])
+    return list(zip(*labels, strict=True))
 
 
 def unknowns(chain: Chain, sites: Sequence[int], edge: bool) -> Iterator[Unknown]:
     """Every part of every entry is in exactly one of these, or is zero."""
-    group, charges = symmetries(chain, sites, edge), _charges(_conserving_site(chain), len(sites))
-    moves = [([g.state(i, chain.dim, len(sites)) for i in range(len(charges))], g.conjugates) for g in group]
+    group, charges = symmetries(chain, sites, edge), _labels(chain, sites)
+    shape = (chain.dim, len(sites)) if chain.group == 1 else (len(charges), 1)
+    moves = [([g.state(i, *shape) for i in range(len(charges))], g.conjugates) for g in group]
     seen: set[tuple[int, int]] = set()
     for row, col in itertools.product(range(len(charges)), repeat=2):
         if (row, col) in seen or charges[row] != charges[col]:

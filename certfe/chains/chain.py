@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -13,8 +13,9 @@ from certfe.balls import Space
 from certfe.balls.enclosure import exact_text
 from certfe.balls.numbers import exact_real, whole_number
 from certfe.chains.charges import conserved_charges
-from certfe.chains.entries import hermitian_matrix, hermitian_within
+from certfe.chains.entries import hermitian_matrix, hermitian_within, without_dims
 from certfe.chains.exact import ExactMatrix
+from certfe.chains.kinds import Site, bare
 from certfe.errors import BadInput
 
 MAX_TERM_SIZE = 4096  # rows
@@ -26,6 +27,9 @@ class Chain:
 
     Build one with `from_matrix` or `from_terms`. Each term acts on two or more consecutive sites, the leftmost being
     the slow index. `uncertainty` widens the chain to all those whose terms each lie within that norm of these.
+
+    Where the sites differ in kind, `dim` is that of a `group` of them, and terms start at groups. Results and the
+    uncertainty are still per site (proofs/sites.md).
     """
 
     dim: int
@@ -34,7 +38,11 @@ class Chain:
     description: str = field(default="", compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
     use_sectors: bool = field(default=True, compare=False)
-    moment: ExactMatrix | None = field(default=None, compare=False)  # Sz of a site that is not simply one spin
+    group: int = 1
+    declared: tuple[Site, ...] = field(default=(), compare=False)  # the sites of one group, unless the matrix is bare
+    legs: tuple[str, ...] = field(default=(), compare=False)  # the labels in S_{i,1}, in the order of the sites
+    rounding: Fraction = field(default=Fraction(0), compare=False)  # the uncertainty that enclosed numbers cause
+    components: tuple[Chain, ...] = field(default=(), compare=False)  # exact; the chain meant is a real sum of them
 
     def __post_init__(self) -> None:
         if self.dim < 2 or not self.terms or min(self.spans) < 2:
@@ -55,6 +63,7 @@ class Chain:
         """The chain whose unit cell has one site for each matrix, that matrix starting at that site."""
         if not isinstance(matrices, list | tuple) or not 0 < len(matrices) <= math.log2(MAX_TERM_SIZE):
             raise BadInput("the terms must be a short list of matrices, one for each site of the unit cell")
+        matrices, dim = without_dims(matrices, dim)
         terms, notes = zip(*map(hermitian_matrix, matrices), strict=True)
         if dim is None:
             dim = math.isqrt(terms[0].size)
@@ -66,6 +75,20 @@ class Chain:
         dim = whole_number(dim, "the site dimension", 2, math.isqrt(MAX_TERM_SIZE))
         widened = tuple(term.padded(1, dim) if term.size == dim else term for term in terms)
         return Chain(dim, widened, notes=tuple(dict.fromkeys(sum(notes, ()))))
+
+    @property
+    def sites(self) -> tuple[Site, ...]:
+        """The sites of one group. Every operator's name is looked up in them."""
+        return self.declared or (bare(self.dim),)
+
+    def parities(self, sites: Iterable[int]) -> tuple[tuple[int, ...], ...]:
+        """For each of these sites, the number of fermions in each of its states, modulo 2."""
+        return tuple(self.sites[site % self.group].parity for site in sites)
+
+    @property
+    def exact_components(self) -> tuple[Chain, ...]:
+        """What must have a symmetry for the chain to have it; empty if an uncertainty allows any change."""
+        return self.components if self.uncertainty else (self,)
 
     @property
     def period(self) -> int:
@@ -134,7 +157,8 @@ class Chain:
     def blocked(self, sites: int) -> Chain:
         """The same chain, worked on in cells of a multiple of `sites` sites. Results stay per site."""
         period = math.lcm(self.period, whole_number(sites, "the number of sites in a cell", 1, 64))
-        return replace(self, terms=self.terms * (period // self.period))
+        components = tuple(x.blocked(period) for x in self.components)
+        return replace(self, terms=self.terms * (period // self.period), components=components)
 
     def perturbed(self, operators: Sequence[ExactMatrix], coupling: Fraction) -> Chain:
         """H + coupling · Σ_i operators[i mod period], each operator acting from site i on."""
@@ -142,7 +166,7 @@ class Chain:
         for term, operator in zip(self.terms, operators, strict=True):
             size = max(term.size, operator.size)
             terms.append(term.padded(1, size // term.size) + coupling * operator.padded(1, size // operator.size))
-        return replace(self, terms=tuple(terms), description="")
+        return replace(self, terms=tuple(terms), description="", components=())
 
     def without_sectors(self) -> Chain:
         """The same chain, with its conserved charges ignored."""
@@ -150,11 +174,14 @@ class Chain:
 
     def with_uncertainty(self, norm: Any) -> Chain:
         """All chains whose terms each lie within `norm` of these, in the spectral norm."""
-        return replace(self, uncertainty=exact_real(norm, "the uncertainty"))
+        if (norm := exact_real(norm, "the uncertainty")) < 0:
+            raise BadInput("the uncertainty must not be negative")
+        return replace(self, uncertainty=norm + self.rounding, components=() if norm else self.components)
 
     def require_exact(self, quantity: str) -> None:
         if self.uncertainty:
-            raise BadInput(f"{quantity} cannot be bounded for a chain with an uncertainty")
+            hint = ", which numbers such as cos(1) bring: write them as decimals" if self.rounding else ""
+            raise BadInput(f"{quantity} cannot be bounded for a chain with an uncertainty{hint}")
 
     def spelled_out(self, most: float = math.inf) -> str:
         """The Hamiltonian in words and entries, from the terms alone. Lists `most` entries of each term at most."""
@@ -172,7 +199,8 @@ class Chain:
         return "; ".join(lines)
 
     def __str__(self) -> str:
-        within = f"; each term known to within {exact_text(self.uncertainty)} in norm" if self.uncertainty else ""
+        given = self.uncertainty - self.rounding
+        within = f"; each term known to within {exact_text(given)} in norm" if given else ""
         return (self.description or self._summary()) + within
 
     def _summary(self) -> str:

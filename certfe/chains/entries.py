@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -31,6 +31,19 @@ def hermitian_matrix(matrix: Any) -> tuple[ExactMatrix, tuple[str, ...]]:
     if binary and np.finfo(matrix.dtype).bits < 64:
         return hermitian_within(exact, SINGLE_PRECISION_ROUNDING)
     return hermitian_within(exact, ROUNDING if any(_looks_rounded(x) for row in rows for x in row) else Fraction(0))
+
+
+def without_dims(matrices: Sequence[Any], dim: Any) -> tuple[list[Any], Any]:
+    """QuTiP's operators as arrays, and the dimension of a site, which their `dims` give if they are tensor products."""
+    arrays = []
+    for matrix in matrices:
+        if getattr(matrix, "isoper", False) and hasattr(matrix, "full") and max(matrix.shape) <= MAX_DENSE_SIZE:
+            rows, columns = matrix.dims
+            if rows != columns or len(set(rows)) > 1 or (len(rows) > 1 and str(dim or rows[0]) != str(rows[0])):
+                raise BadInput(f"all sites must have one dimension, but an operator has dims {rows} by {columns}")
+            matrix, dim = matrix.full(), rows[0] if len(rows) > 1 else dim
+        arrays.append(matrix)
+    return arrays, dim
 
 
 def hermitian_within(matrix: ExactMatrix, tolerance: Fraction) -> tuple[ExactMatrix, tuple[str, ...]]:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from certfe.chains.chain import MAX_TERM_SIZE, Chain
-from certfe.chains.exact import ExactMatrix
-from certfe.chains.operators import magnetic_moment
+from certfe.chains.kinds import merged
 from certfe.chains.sites import placed
 from certfe.errors import BadInput
+
+_SPINS = "The fermions were folded as their Jordan–Wigner spins, and a marginal is the state of those."
 
 
 def fold(chain: Chain) -> Chain:
@@ -21,8 +24,9 @@ def fold(chain: Chain) -> Chain:
     up, down, next_up, next_down = range(4)
     bonds = ((next_up, up), (down, next_down), (up, down), (next_up, next_down))
     leftward, rightward, across, next_across = (placed(chain.term, dim, bond, 4) for bond in bonds)
-    sites = 2 * chain.cell
-    description = f"folded in two, with {sites} sites to a site, from {chain}"
-    moments = (placed(magnetic_moment(chain), chain.dim, (site,), sites) for site in range(sites))
-    term, moment = leftward + rightward + across - next_across, sum(moments, ExactMatrix(dim**2))
-    return Chain(dim**2, (term,), description=description, notes=chain.notes, moment=moment)
+    site, notes = merged(chain.sites * 2 * chain.cell), chain.notes
+    if any(site.parity):  # folding reorders the modes with no signs
+        site, notes = replace(site, parity=(0,) * site.dim), (*notes, _SPINS)
+    description = f"folded in two, with {2 * chain.cell * chain.group} sites to a site, from {chain}"
+    term = leftward + rightward + across - next_across
+    return Chain(dim**2, (term,), description=description, notes=notes, declared=(site,))

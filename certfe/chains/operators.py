@@ -1,14 +1,26 @@
-"""Operators on one site, exactly. State 0 has the largest Sz."""
+"""The sites of a chain, and the operators that quantities name. State 0 of a spin has the largest Sz."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 from certfe.balls.numbers import positive
+from certfe.chains import kinds
 from certfe.chains.chain import Chain, require_feasible
 from certfe.chains.exact import ExactMatrix
 from certfe.errors import BadInput
+
+
+@dataclass(frozen=True)
+class Observable:
+    """`operators` are placed like the terms of a chain. Their mean per site is within `error` of the one meant."""
+
+    operators: tuple[ExactMatrix, ...]
+    text: str = ""
+    notes: tuple[str, ...] = ()
+    error: Fraction = Fraction(0)
 
 
 def dimension_of(spin: Any) -> int:
@@ -19,24 +31,34 @@ def dimension_of(spin: Any) -> int:
     return int(dim)
 
 
-def raising(dim: int) -> ExactMatrix:
-    """S⁺."""
-    steps = (ExactMatrix.sqrt(k * (dim - k)).kron(ExactMatrix.unit(dim, k - 1, k)) for k in range(1, dim))
-    return sum(steps, ExactMatrix(dim))
-
-
-def spin_operators(dim: int) -> tuple[ExactMatrix, ExactMatrix, ExactMatrix]:
+def spin_operators(dim: int) -> tuple[ExactMatrix, ...]:
     """Sx, Sy, Sz for the spin (dim - 1)/2."""
-    up = raising(dim)
-    sz = ExactMatrix.diagonal(Fraction(dim - 1, 2) - k for k in range(dim))
-    return up.hermitian_part(), (-ExactMatrix.sqrt(-1).kron(up)).hermitian_part(), sz
+    return tuple(kinds.spin(dim).operators[name] for name in ("Sx", "Sy", "Sz"))
+
+
+def pauli_matrices() -> tuple[ExactMatrix, ...]:
+    return tuple(kinds.spin(2).operators[name] for name in "XYZ")
 
 
 def magnetic_moment(chain: Chain) -> ExactMatrix:
-    """Sz of one site: that of a spin (d - 1)/2, unless the chain gives another."""
-    return chain.moment or spin_operators(chain.dim)[2]
+    """Sz on `dim` states, summed over a group of sites. `BadInput` if no site has one."""
+    return _total(chain, "Sz", "magnetic moment")
 
 
-def pauli_matrices() -> tuple[ExactMatrix, ExactMatrix, ExactMatrix]:
-    sx, sy, sz = spin_operators(2)
-    return 2 * sx, 2 * sy, 2 * sz
+def particle_number(chain: Chain) -> ExactMatrix:
+    """n, like `magnetic_moment`. For spin 1/2 it is Sz + 1/2."""
+    return _total(chain, "n", "particle number")
+
+
+def _total(chain: Chain, name: str, meaning: str) -> ExactMatrix:
+    if (total := kinds.summed(chain.sites, name)) is None:
+        hint = "; observe n for the density" if any("n" in site.operators for site in chain.sites) else ""
+        raise BadInput(f"the sites of this chain ({kinds.in_words(chain.sites)}) have no {meaning} {name}{hint}")
+    return total
+
+
+def site_notes(chain: Chain) -> tuple[str, ...]:
+    """What to tell a user who has named an operator of this chain's sites."""
+    if any(site.assumed for site in chain.sites):
+        return (f"A bare matrix does not say what its sites are: they were taken for {kinds.in_words(chain.sites)}.",)
+    return ()

@@ -42,8 +42,16 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group("the model")
     group.add_argument("-p", "--parameter", action="append", default=[], metavar="NAME=VALUE", help="set a parameter")
-    group.add_argument("--spin", metavar="S", help="the spin of a site (default 1/2)")
-    group.add_argument("--dim", metavar="D", help="the dimension of a site, for a matrix on more than two sites")
+    group.add_argument("--spin", metavar="S", help="the spin of a site (default 1/2), or those of a cell: 1/2,1")
+    group.add_argument(
+        "--kind",
+        metavar="KIND",
+        help="spin, fermion, spinful-fermion, t-J, boson or clock, where the operators do not show it; "
+        "or those of a cell, with their sizes: boson:3,spin:1",
+    )
+    group.add_argument(
+        "--dim", metavar="D", help="the dimension of a site: for bosons, clocks, or a matrix on over two sites"
+    )
     group.add_argument("--uncertainty", metavar="NORM", help="each term is known only to within this norm")
     group.add_argument("--encoding", metavar="NAME", help="of a text file, where it cannot be told")
 
@@ -80,5 +88,7 @@ def chain_of(arguments: argparse.Namespace, **more_parameters: Any) -> Chain:
 
     parameters = parameters_of(arguments) | more_parameters
     model = arguments.model.strip()
-    chain = load_chain(model, parameters, spin=arguments.spin, dim=arguments.dim, encoding=arguments.encoding)
+    chain = load_chain(
+        model, parameters, spin=arguments.spin, dim=arguments.dim, kind=arguments.kind, encoding=arguments.encoding
+    )
     return chain if arguments.uncertainty is None else chain.with_uncertainty(arguments.uncertainty)

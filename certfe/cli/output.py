@@ -34,14 +34,25 @@ def interval_fields(enclosure: Enclosure) -> dict[str, str]:
     return {"lower": lower, "upper": upper, "width": rounded_up(enclosure.width)}
 
 
-def chain_fields(chain: Chain) -> dict[str, Any]:
-    blocked = f"Results are per site, although routes may block the sites into cells of up to {chain.cell}."
-    notes = [*chain.notes, *([blocked] if chain.cell > 1 else [])]
-    return {"hamiltonian": str(chain), "sites_per_cell": chain.cell, "notes": notes}
+def chain_fields(chain: Chain, more_notes: Iterable[str] = ()) -> dict[str, Any]:
+    cell, each = chain.cell * chain.group, _one_site(chain)
+    blocked = f"Results are per {each}, although routes may block the sites into cells of up to {cell}."
+    notes = [*chain.notes, *more_notes, *([blocked] if cell > 1 else [])]
+    return {"hamiltonian": str(chain), "sites_per_cell": cell, "notes": notes}
 
 
-def chain_rows(chain: Chain) -> list[Row]:
-    return [("Hamiltonian", str(chain)), *(("note", note) for note in chain_fields(chain)["notes"])]
+def _one_site(chain: Chain) -> str:
+    from certfe.chains import kinds
+
+    if all(site == kinds.spin(site.dim) for site in chain.sites):
+        each = "site, which is one spin"
+    else:
+        each = "site, which is one mode" if set(chain.sites) == {kinds.fermion()} else "site"
+    return each + f" and not a rung of {len(chain.legs)}" * (len(chain.legs) > 1)
+
+
+def chain_rows(chain: Chain, more_notes: Iterable[str] = ()) -> list[Row]:
+    return [("Hamiltonian", str(chain)), *(("note", note) for note in chain_fields(chain, more_notes)["notes"])]
 
 
 def _source(source: dict[str, Any], beta: str | None) -> str:
@@ -69,16 +80,18 @@ def report(
     statement = result.certificate.statement
     beta = exact_text(statement.beta) if statement.beta else None
     shortfall = f"{stopped or 'The default width was not reached.'} {result.shortfall}".strip()
+    notes = result.details.get("notes", ())
     document = {
         "quantity": statement.quantity,
         **interval_fields(result),
         "beta": beta,
-        **chain_fields(statement.chain),
+        **result.details,
+        **chain_fields(statement.chain, notes),
     }
-    document |= result.details | {"shortfall": shortfall if stopped or result.shortfall else None}
+    document |= {"shortfall": shortfall if stopped or result.shortfall else None}
     rows = [("proved for", statement.subject()), ("width", document["width"])]
     rows += [("digits", f"{result.digits}…")] if result.digits else []
-    rows += chain_rows(statement.chain) + (rows_of(result) if rows_of else [])
+    rows += chain_rows(statement.chain, notes) + (rows_of(result) if rows_of else [])
     ends = {
         end: " and ".join(_source(x, beta) for x in result.details.get(f"{end}_from", ())) for end in ("lower", "upper")
     }

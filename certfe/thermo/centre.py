@@ -161,7 +161,8 @@ def _largest_window(chain: Chain, beta: Fraction, goal: Fraction, seconds: float
 def require_window(chain: Chain, memory: float) -> None:
     """Refuse a perturbed chain whose term alone is too large to work on."""
     rung = next(MarkovLadder(chain, Fraction(2) ** -_log2_size(chain)).outlook(Fraction(1, 10**6)))
-    cause = f"the operator is too long: it needs a window of {chain.reach * chain.period} sites, which takes about"
+    sites = chain.reach * chain.period * chain.group
+    cause = f"the operator is too long: it needs a window of {sites} sites, which takes about"
     if not rung.memory <= memory:
         raise BadInput(f"{cause} {rung.memory / 1e9:.2g} GB, and the limit is {memory / 1e9:.3g} GB")
     if not rung.seconds <= max(seconds_left(), _ALWAYS_TRIED_SECONDS):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -16,6 +17,7 @@ from certfe.bounds.transfer import centred_term
 from certfe.chains import Chain
 from certfe.chains.chain import MAX_TERM_SIZE
 from certfe.chains.folding import fold
+from certfe.chains.sites import regrouped
 from certfe.errors import BadInput
 from certfe.planner.radius import require_feasible
 from certfe.search.transfer import find_state
@@ -38,7 +40,7 @@ class Estimate:
 class EstimatedMarginal:
     """A guess at the density matrix of `sites`, with the methods of a `Marginal`. They return `Estimate`s."""
 
-    dim: int
+    parities: tuple[tuple[int, ...], ...]
     sites: tuple[int, ...]
     matrix: np.ndarray
     window: int
@@ -46,7 +48,9 @@ class EstimatedMarginal:
     def reduced(self, sites: Any) -> EstimatedMarginal:
         (kept,) = regions(self.sites, sites)
         at = [self.sites.index(site) for site in kept]
-        return EstimatedMarginal(self.dim, kept, _traced(self.matrix, self.dim, at), self.window)
+        return EstimatedMarginal(
+            tuple(self.parities[k] for k in at), kept, _traced(self.matrix, self.parities, at), self.window
+        )
 
     def entropy(self, sites: Any = None) -> Estimate:
         values = np.linalg.eigvalsh((self if sites is None else self.reduced(sites)).matrix)
@@ -64,13 +68,10 @@ class EstimatedMarginal:
         return f"EstimatedMarginal(sites {', '.join(map(str, self.sites))}; window {self.window}; not proved)"
 
 
-def _traced(matrix: np.ndarray, dim: int, kept: list[int]) -> np.ndarray:
-    """The partial trace that keeps these sites, in this order."""
-    count = round(math.log(len(matrix), dim))
-    order = [*kept, *(k for k in range(count) if k not in kept)]
-    tensor = matrix.reshape((dim,) * 2 * count).transpose([*order, *(count + k for k in order)])
-    size = dim ** len(kept)
-    return np.einsum("ikjk->ij", tensor.reshape(size, len(matrix) // size, size, -1))
+def _traced(matrix: np.ndarray, parities: Sequence[Sequence[int]], kept: list[int]) -> np.ndarray:
+    """The partial trace that keeps these sites, in this order, which for fermions must be rising."""
+    states, signs = regrouped(parities, kept)
+    return sum(matrix[np.ix_(at, at)] * np.outer(sign, sign) for at, sign in zip(states.T, signs.T, strict=True))  # type: ignore[return-value]
 
 
 def _eigenvector(chain: Chain, beta: Fraction, window: int) -> np.ndarray:
@@ -87,16 +88,20 @@ def estimated_marginal(
     chain: Chain, beta: Fraction, sites: tuple[int, ...], edge: bool, window: int | None = None
 ) -> EstimatedMarginal:
     """In the bulk the chain is folded near the middle of the sites, and `window` counts pairs of cells."""
+    if chain.uncertainty == chain.rounding:  # far below what an estimate resolves
+        chain = replace(chain, uncertainty=Fraction(0), rounding=Fraction(0), components=())
     chain.require_exact("an estimated marginal")
-    cell, half = chain.cell, chain if edge else fold(chain)
+    cell, half = chain.cell * chain.group, chain if edge else fold(chain)
+    fermions = any(any(site.parity) for site in chain.sites)
+    through = range(sites[0], sites[-1] + 1) if fermions else sites  # their strings run through the gaps
     if edge:
-        positions = list(sites)
+        positions = list(through)
     else:
         crease = (sites[0] + sites[-1] + 1 + cell) // (2 * cell)
-        cells = [(site // cell - crease, site % cell) for site in sites]
+        cells = [(site // cell - crease, site % cell) for site in through]
         positions = [(2 * k + 1 if k >= 0 else -2 - 2 * k) * cell + inside for k, inside in cells]
     block = cell if edge else 2 * cell
-    least, log2_states = max(positions) // block + 2, block * math.log2(chain.dim)
+    least, log2_states = max(positions) // block + 2, block // chain.group * math.log2(chain.dim)
     window = window or max(least, int(math.log2(_USUAL_STATES) / log2_states))
     if window < least:
         raise BadInput(f"these sites need a window of at least {least}")
@@ -104,4 +109,7 @@ def estimated_marginal(
         raise BadInput(
             f"this needs an eigenvector on {(window - 1) * block} sites; the limit is {MAX_TERM_SIZE} states"
         )
-    return EstimatedMarginal(chain.dim, sites, _traced(_eigenvector(half, beta, window), chain.dim, positions), window)
+    spins = [(0,) * len(parity) for parity in chain.parities(range((window - 1) * block))]
+    matrix = _traced(_eigenvector(half, beta, window), spins, positions)
+    matrix = _traced(matrix, chain.parities(through), [through.index(site) for site in sites])
+    return EstimatedMarginal(chain.parities(sites), sites, matrix, window)

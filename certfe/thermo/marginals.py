@@ -21,6 +21,8 @@ from certfe.bounds.tail import tail_bound
 from certfe.bounds.transfer import term_spread
 from certfe.budget import OutOfTime, announce, checkpoint, seconds_left, unlimited, usable_memory
 from certfe.chains import Chain, ExactMatrix
+from certfe.chains.grouping import tightest
+from certfe.chains.operators import Observable
 from certfe.errors import BadInput, NotProved
 from certfe.planner import Planner
 from certfe.planner.result import USABLE_SHARE
@@ -37,9 +39,9 @@ class MarginalPlanner(ABC):
     """Holds all that is proved of one marginal so far. `sites` are in rising order."""
 
     def __init__(self, chain: Chain, beta: Fraction, sites: tuple[int, ...], edge: bool, memory: float | None) -> None:
-        if len(sites) * math.log2(chain.dim) > math.log2(MAX_STATES):
+        if math.prod(map(len, chain.parities(sites))) > MAX_STATES:
             raise BadInput(
-                f"a proved marginal has at most {MAX_STATES} states, but {len(sites)} sites of dimension {chain.dim} "
+                f"a proved marginal has at most {MAX_STATES} states, but {len(sites)} sites of this chain "
                 "have more; larger ones can be estimated"
             )
         self.chain, self.beta, self.sites, self.memory = chain, beta, sites, memory or usable_memory()
@@ -55,7 +57,7 @@ class MarginalPlanner(ABC):
 
     def result(self, width: Fraction) -> Marginal:
         printed = (x.as_printed() for x in self.values)
-        found = Marginal.of(self.chain.dim, self.sites, zip(self.unknowns, printed, strict=True))
+        found = Marginal.of(self.chain, self.sites, zip(self.unknowns, printed, strict=True))
         return found if found.width <= width else replace(found, shortfall=self._shortfall())
 
     def _learn(self, index: int, value: Enclosure) -> None:
@@ -68,11 +70,13 @@ class BulkPlanner(MarginalPlanner):
 
     def __init__(self, chain: Chain, beta: Fraction, sites: tuple[int, ...], memory: float | None = None) -> None:
         super().__init__(chain, beta, sites, False, memory)
-        self.centre = Centre(Planner(chain, beta, memory=self.memory))
+        self.grouping = tightest(chain)
+        self.centre = Centre(Planner(self.grouping.grouped(), beta, memory=self.memory))
         self.observers = [self._observer(self.unknowns[0])]  # refuses sites that lie too far apart
 
     def _observer(self, unknown: Unknown) -> Observer:
-        return expectation(self.centre, bulk_operators(self.chain, self.sites, unknown))
+        operators = self.grouping.operators(bulk_operators(self.chain, self.sites, unknown))
+        return expectation(self.centre, Observable(operators))
 
     def refine(self, width: Fraction) -> None:
         with suppress(OutOfTime, BadInput):  # BadInput: too little time is left for the window
@@ -97,10 +101,10 @@ class EdgePlanner(MarginalPlanner):
     def __init__(self, chain: Chain, beta: Fraction, sites: tuple[int, ...], memory: float | None = None) -> None:
         chain.require_exact("a marginal at the edge")
         super().__init__(chain, beta, sites, True, memory)
-        self.window = sites[-1] // chain.cell + 2  # the next to try
+        self.window = sites[-1] // (chain.cell * chain.group) + 2  # the next to try
         if not (chain.can_be_blocked and self.window < 40 and self._cost(self.window, 30, 0)[1] <= self.memory):
             raise BadInput(f"site {sites[-1]} of this chain is too far from the edge for any feasible window")
-        self.operators = [operator_of(x, chain.dim, sites) for x in self.unknowns]
+        self.operators = [operator_of(x, chain, sites) for x in self.unknowns]
         with unlimited():
             self.spread = term_spread(chain, beta, None)
             if not all(map(self._keeps_sectors, self.operators)):
@@ -108,7 +112,7 @@ class EdgePlanner(MarginalPlanner):
 
     def _keeps_sectors(self, operator: ExactMatrix) -> bool:
         """Cells can conserve more than their sites do, and the search knows only the diagonal blocks."""
-        if self.chain.cell == 1:
+        if self.chain.cell * self.chain.group == 1:
             return True
         space = self.chain.cell_space ** (self.window - 1)
         return operator.padded(1, space.dim // operator.size).ball(space, 22).layout.is_block_diagonal

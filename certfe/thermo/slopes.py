@@ -99,7 +99,7 @@ class EnergySlope(Slope):
 
     def __init__(self, centre: Centre) -> None:
         chain, beta = centre.chain, centre.beta
-        known = _range(chain.terms, chain.dim).widened(chain.uncertainty)
+        known = _range(chain.terms, chain).widened(chain.uncertainty)
         size = _short(known.width or Fraction(1))
         super().__init__(centre, known, (size / (2 + beta * size)) ** 2, beta / 2)
 
@@ -115,7 +115,7 @@ class EntropySlope(Slope):
 
     def __init__(self, centre: Centre) -> None:
         chain, beta = centre.chain, centre.beta
-        size = beta * _short(_range(chain.terms, chain.dim).width or 1 / beta)
+        size = beta * _short(_range(chain.terms, chain).width or 1 / beta)
         known = Enclosure(-Fraction(math.log(chain.dim)), Fraction(0))
         super().__init__(centre, known, beta * (size / (2 + size)) ** 2, 1 / (2 * beta))
 
@@ -130,7 +130,7 @@ class CouplingSlope(Slope):
         self, centre: Centre, chain: Chain, operators: Sequence[ExactMatrix], at: Fraction = Fraction(0)
     ) -> None:
         self.chain, self.operators, self.at = chain, operators, at
-        known = _range(operators, chain.dim)
+        known = _range(operators, chain)
         size = _short(known.width or Fraction(1))
         super().__init__(centre, known, centre.beta * size**2 / 4, 4 / (centre.beta * size))
 
@@ -163,9 +163,9 @@ def narrow_together(slopes: Sequence[Slope], width: Fraction) -> None:
         gain = _BOLD_GAIN if is_quick else _LEAST_GAIN if idle else _CAREFUL_GAIN
 
 
-def _range(operators: Sequence[ExactMatrix], dim: int) -> Enclosure:
+def _range(operators: Sequence[ExactMatrix], chain: Chain) -> Enclosure:
     with unlimited():
-        return derivatives.mean_range(tuple(operators), dim)
+        return derivatives.mean_range(tuple(operators), chain.dim).scaled(Fraction(1, chain.group))
 
 
 def _short(value: Fraction) -> Fraction:

@@ -12,8 +12,8 @@ from certfe import BadInput, Chain, models
 from certfe.balls import Space
 from certfe.chains import ExactMatrix
 from certfe.chains.charges import conserved_charges
-from certfe.chains.models import MODELS, named
 from certfe.chains.operators import spin_operators
+from certfe.formats.hamiltonians.models import MODELS, named
 
 import oracles
 from helpers import assert_holds
@@ -114,7 +114,7 @@ def test_named_models_conserve_the_charges_found(name):
     chain = MODELS[name]()
     layout = chain.term.ball(chain.cell_space**2, 53).layout
     assert all(row == col for row, col, _ in layout.keys)
-    assert name in str(chain) and not chain.commutes
+    assert name in str(chain) and chain.commutes == (name == "kitaev")  # at t = Delta and mu = 0
 
 
 @given(st.lists(st.tuples(st.integers(0, 15), st.integers(0, 15)), max_size=4))

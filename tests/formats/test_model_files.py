@@ -114,7 +114,7 @@ def test_encoding_option(load):
 REFUSALS = [
     ("m.json", '{"matrix": [[1]], "matrix": [[2]]}', "twice"),
     ("m.json", '{"matrx": [[1]]}', "did you mean 'matrix'"),
-    ("m.json", '{"version": 2, "novel": 1}', "version 2"),
+    ("m.json", '{"version": 3, "novel": 1}', "version 3"),
     ("m.json", '{"matrix": [[NaN]]}', "finite"),
     ("m.json", '{"matrix": [[1e999999999]]}', "out of range"),
     ("m.json", '{"matrix": [[true]]}', r"entry \[0\]\[0\]"),

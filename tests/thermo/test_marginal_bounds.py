@@ -113,7 +113,8 @@ def enclosed(state, radius, random):
         centres = [[F(x) + radius * int(random.choice([-1, 1])) for x in row] for row in values]
         return [[Enclosure(x, x).widened(radius) for x in row] for row in centres]
 
-    return Marginal(2, tuple(range(len(state).bit_length() - 1)), part(state.real), part(state.imag))
+    sites = tuple(range(len(state).bit_length() - 1))
+    return Marginal(((0, 0),) * len(sites), sites, part(state.real), part(state.imag))
 
 
 @quick

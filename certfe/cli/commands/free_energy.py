@@ -71,7 +71,7 @@ def _tail(arguments: argparse.Namespace) -> Status:
         **chain_fields(chain),
         "paper_for_comparison_only": {"log_log_G": paper_g, "log_log_G_L": paper_tail},
     }
-    rows = [("at", f"L = {tail.window}, β = {document['beta']}, with p = -βf for {chain.cell} site(s)")]
+    rows = [("at", f"L = {tail.window}, β = {document['beta']}, with p = -βf for {chain.cell * chain.group} site(s)")]
     rows += [("spread", f"Δ ≤ {document['spread']}" + "; neighbouring terms commute" * (tail.bound == 0))]
     rows += chain_rows(chain)
     rows += [

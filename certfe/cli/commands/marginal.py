@@ -65,6 +65,23 @@ def _subject(found: Marginal | EstimatedMarginal, document: dict[str, Any]) -> s
     return f"the density matrix of the sites {', '.join(map(str, found.sites))} of {place} at β = {document['beta']}"
 
 
+def _basis(chain: Chain, sites: tuple[int, ...]) -> list[str]:
+    """Notes on what the rows of the matrix are."""
+    from certfe.chains.kinds import in_words
+
+    notes = []
+    if not any(site.assumed for site in chain.sites):
+        states = "; then ".join(dict.fromkeys(site.basis for site in chain.sites))
+        notes.append(f"The sites are {in_words(chain.sites)}, with the states {states}.")
+    if len(chain.legs) > 1:
+        notes.append(f"Sites are counted rung by rung, from site 0 on leg {chain.legs[0]}.")
+    if any(map(any, chain.parities(sites))):
+        notes.append(
+            "This is the state of the fermions on these sites alone, with their modes created from left to right."
+        )
+    return notes
+
+
 def _informations(
     found: Marginal | EstimatedMarginal, fields: Callable[[Any], Any], relation: str
 ) -> tuple[dict[str, Any], list[Row]]:
@@ -95,9 +112,14 @@ def _proved(arguments: argparse.Namespace, chain: Chain, found: Marginal, docume
             if x.lower or x.upper or y.lower or y.upper:
                 rows.append((f"ρ[{i}][{j}]", f"∈ {x}" + f" + i {y}" * bool(y.lower or y.upper)))
     rows += [("other ρ[i][j]", "exactly 0 for i ≤ j, and the conjugate of ρ[j][i] for i > j")]
-    rows += [("width", document["width"]), *chain_rows(chain)]
+    rows += [("width", document["width"]), *chain_rows(chain, _basis(chain, found.sites))]
     rows += [("stopped", document["shortfall"])] if document["shortfall"] else []
-    emit(arguments, document | chain_fields(chain), f"Proved: {_subject(found, document)}", rows)
+    emit(
+        arguments,
+        document | chain_fields(chain, _basis(chain, found.sites)),
+        f"Proved: {_subject(found, document)}",
+        rows,
+    )
 
 
 def _estimated(arguments: argparse.Namespace, chain: Chain, found: EstimatedMarginal, document: dict[str, Any]) -> None:
@@ -110,5 +132,10 @@ def _estimated(arguments: argparse.Namespace, chain: Chain, found: EstimatedMarg
         rows += [(f"ρ[{i}][{j}]", f"≈ {matrix[i, j]:.10g}") for i, j in entries]
     else:
         rows.append(("ρ", "--json prints its entries"))
-    rows += [("window", str(found.window)), *chain_rows(chain)]
-    emit(arguments, document | chain_fields(chain), f"Estimate, not proved: {_subject(found, document)}", rows)
+    rows += [("window", str(found.window)), *chain_rows(chain, _basis(chain, found.sites))]
+    emit(
+        arguments,
+        document | chain_fields(chain, _basis(chain, found.sites)),
+        f"Estimate, not proved: {_subject(found, document)}",
+        rows,
+    )

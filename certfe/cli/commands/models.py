@@ -14,7 +14,7 @@ def register(commands: options.Commands) -> None:
 
 
 def _models(arguments: argparse.Namespace) -> Status:
-    from certfe.chains.models import MODELS, defaults, formula
+    from certfe.formats.hamiltonians.models import MODELS, defaults, formula, remark
 
     listed = [
         {"name": name, "formula": formula(model), "parameters": defaults(model)} for name, model in MODELS.items()
@@ -22,6 +22,10 @@ def _models(arguments: argparse.Namespace) -> Status:
     rows = []
     for name, model in MODELS.items():
         rows += [(name, formula(model)), ("", "  ".join(f"{key}={value}" for key, value in defaults(model).items()))]
-    headline = "S are spin operators; X, Y, Z are Pauli matrices. Set a parameter with -p NAME=VALUE."
+        rows += [("", remark(model))] if remark(model) else []
+    headline = (
+        "S are spin operators; X, Y, Z are Pauli matrices; c are fermions and b bosons; a repeated σ is summed.\n"
+        "Set a parameter with -p NAME=VALUE."
+    )
     emit(arguments, {"models": listed}, headline, rows)
     return Status.SUCCESS

@@ -59,7 +59,11 @@ def _observe(arguments: argparse.Namespace) -> Status:
 
 
 def _rows(result: Result) -> list[Row]:
-    rows = [("O", result.details["operator"])] if "operator" in result.details else []
+    rows = [
+        (label, result.details[key])
+        for label, key in (("O", "observable"), ("O's matrix", "operator"))
+        if key in result.details
+    ]
     for source in result.details.get("sources", ()):
         sizes = [f"{name} {value}" for name, value in source.items() if isinstance(value, int)]
         coupling = f", λ = {source['coupling']}" * (source["coupling"] != "0")

@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from certfe.balls.numbers import whole_number
-from certfe.chains import Chain, ExactMatrix
-from certfe.chains.chain import MAX_TERM_SIZE
+from certfe.chains import Chain, ExactMatrix, kinds
 from certfe.chains.entries import MAX_DENSE_SIZE, ROUNDING, hermitian_matrix
-from certfe.chains.operators import dimension_of
+from certfe.chains.kinds import Site
+from certfe.chains.operators import Observable, dimension_of
 from certfe.errors import BadInput, unknown
+from certfe.formats.hamiltonians.assembly import chain_of, observable_of
 from certfe.formats.hamiltonians.periodic import unit_cell
-from certfe.formats.hamiltonians.polynomials import (
-    Polynomial,
-    Product,
-    chain_of,
-    collected,
-    observable_of,
-    ordered,
-    scalar,
-    shifted,
-)
+from certfe.formats.hamiltonians.polynomials import Polynomial, Product, collected, is_odd, ordered, scalar, shifted
+from certfe.formats.hamiltonians.site_choice import choices
 from certfe.formats.hamiltonians.tenpy_models import tenpy_chain
 
 __all__ = ["from_operator", "from_quspin"]
@@ -30,7 +25,6 @@ __all__ = ["from_operator", "from_quspin"]
 Summand = tuple[Product, ExactMatrix]  # factors in the order of multiplication, and their coefficient
 
 _MEANINGS = ("term", "open", "ring")
-_FERMIONS = {"c": "S+", "c†": "S-"}  # state 0 is empty
 _ASK = (
     "the operator may be one term to repeat along the chain, or a whole finite chain: "
     "say which with from_operator(operator, sites='term'), sites='open' or sites='ring'"
@@ -60,7 +54,8 @@ def from_operator(operator: Any, *, sites: str | None = None) -> Chain:
             raise BadInput("a TeNPy model knows its own boundary conditions: leave out `sites`")
         return tenpy_chain(operator)
     if not _is_matrix(operator):
-        return _chain(list(_summands(operator)), 2, sites, getattr(operator, "num_qubits", None))
+        summands = list(_summands(operator))
+        return _chain(summands, _site_of(summands), sites, getattr(operator, "num_qubits", None))
     matrix, dims = _matrix(operator)
     if sites != "term" and (sites or len(dims) > 2):
         raise BadInput(
@@ -76,41 +71,78 @@ def from_operator(operator: Any, *, sites: str | None = None) -> Chain:
     return chain if sites else replace(chain, notes=(*chain.notes, _AS_TERM))
 
 
-def from_quspin(static: Any, *, pauli: int, sites: str, spin: Any = "1/2") -> Chain:
-    """The chain of a QuSpin list of spin operators, such as `[["zz", [[1.0, 0, 1]]], ["x", [[0.5, 0]]]]`.
+def from_quspin(static: Any, *, sites: str, pauli: int | None = None, spin: Any = "1/2", kind: str = "spin") -> Chain:
+    """The chain of a QuSpin list, such as `[["zz", [[1.0, 0, 1]]], ["x", [[0.5, 0]]]]`.
 
-    `pauli` and `spin` are the `pauli` and `S` of the basis. `sites` is as in `from_operator`.
+    For spins, `pauli` and `spin` are the `pauli` and `S` of the basis. For other bases `kind` is "fermion",
+    "spinful-fermion", "t-J" (no double occupancy) or "boson:SPS". `sites` is as in `from_operator`.
     """
-    dim = dimension_of(spin)
     if sites not in _MEANINGS:
         raise unknown("value of sites", str(sites), _MEANINGS)
-    if pauli not in ((0, 1, -1) if dim == 2 else (0,)):
-        raise BadInput(f"pauli must be 1, -1 or 0 for spin 1/2, and 0 for a higher spin, but is {pauli!r}")
-    names = {"I": "I", "+": "S+", "-": "S-"} | {axis: axis.upper() if pauli else f"S{axis}" for axis in "xyz"}
+    (choice, *others) = choices(kind or "spin")
+    if others or choice.kind == "clock":
+        raise BadInput("a QuSpin list has one kind of site: spin, fermion, spinful-fermion, t-J or boson:SPS")
+    site = kinds.spin(choice.dim or dimension_of(spin)) if choice.kind == "spin" else choice.site()
+    species = _quspin_names(site, pauli)
     try:
         listed = [(str(word), value, places) for word, couplings in static for value, *places in couplings]
     except (TypeError, ValueError):
         raise BadInput("a QuSpin list must look like [['zz', [[J, 0, 1], ...]], ...]") from None
     summands = []
     for word, value, places in listed:
-        if set(word) - set(names) or len(word) != len(places):
-            raise BadInput(f"the QuSpin operator {word[:40]!r} must have one of I, x, y, z, +, - for each of its sites")
-        factors = tuple((whole_number(site, "a site", 0), names[x]) for site, x in zip(places, word, strict=True))
+        parts = word.split("|")
+        names = [known.get(letter, "") for part, known in zip(parts, species, strict=False) for letter in part]
+        if len(parts) != len(species) or not all(names) or len(names) != len(places):
+            bar = ", and a | between ↑ and ↓" if len(species) > 1 else ""
+            raise BadInput(
+                f"for {site.kind}, the QuSpin operator {word[:40]!r} must have one of {', '.join(species[0])} for "
+                f"each of its sites{bar}; `kind` says what the sites are"
+            )
+        factors = tuple((whole_number(at, "a site", 0), name) for at, name in zip(places, names, strict=True))
         doubled = sum(map(word.count, "+-")) if pauli == 1 else 0
         summands.append((factors, scalar(value, f"the coupling of {word!r}") * 2**doubled))
-    return _chain(summands, dim, sites, None)
+    return _chain(summands, site, sites, None)
 
 
-def observable(operator: Any, dim: int) -> ExactMatrix:
+def _quspin_names(site: Site, pauli: int | None) -> list[dict[str, str]]:
+    """What each letter stands for, on each side of the bar."""
+    if site == kinds.spin(site.dim):
+        if pauli not in ((0, 1, -1) if site.dim == 2 else (0,)):
+            raise BadInput(
+                f"pauli must be 1, -1 or 0 for spin 1/2, and 0 for a higher spin, but is {pauli!r}; "
+                "for fermions or bosons give `kind` instead"
+            )
+        return [{"I": "I"} | {axis: axis.upper() if pauli else f"S{axis}" for axis in "xyz"} | {"+": "S+", "-": "S-"}]
+    if pauli is not None:
+        raise BadInput("pauli applies to spins only")
+    letter = "b" if "b" in site.operators else "c"
+    spins = "↑↓" if "c↑" in site.operators else [""]
+    return [{"I": "I", "+": f"{letter}†{s}", "-": f"{letter}{s}", "n": f"n{s}", "z": f"z{s}"} for s in spins]
+
+
+def observable(operator: Any, chain: Chain) -> Observable:
+    dims = {site.dim for site in chain.sites}
     if _is_matrix(operator):
-        matrix, dims = _matrix(operator)
-        if len(dims) > 1 and dims[0] != dim:
-            raise BadInput(f"the operator has sites of dimension {dims[0]}, but the chain's have dimension {dim}")
-        return hermitian_matrix(matrix)[0]
+        matrix, given = _matrix(operator)
+        if len(given) > 1 and given[0] != chain.dim:
+            raise BadInput(
+                f"the operator has sites of dimension {given[0]}, but the chain's have dimension {chain.dim}"
+            )
+        return Observable((hermitian_matrix(matrix)[0],))
     summands = list(_summands(operator))
-    if dim != 2:
-        raise BadInput(f"the operator acts on qubits, but the sites of the chain have dimension {dim}")
-    return observable_of(_polynomial(summands), dim, ROUNDING)
+    if dims != {2}:
+        raise BadInput(f"the operator acts on qubits, but the sites of the chain have dimension {max(dims)}")
+    site = _site_of(summands)
+    found = observable_of([_polynomial(summands, site)], replace(chain, declared=(site,) * chain.group), ROUNDING)
+    if any(x.parity != site.parity for x in chain.sites):
+        return replace(
+            found, notes=(*found.notes, "Fermions and qubits are matched by Jordan–Wigner, with Z = 1 for empty.")
+        )
+    return found
+
+
+def _site_of(summands: Iterable[Summand]) -> Site:
+    return kinds.fermion() if any(is_odd(name) for factors, _ in summands for _, name in factors) else kinds.spin(2)
 
 
 def _is_matrix(operator: Any) -> bool:
@@ -131,20 +163,20 @@ def _matrix(operator: Any) -> tuple[Any, list[int]]:
 
 
 def _summands(operator: Any) -> Iterator[Summand]:
-    library, kinds = library_of(operator), {base.__name__ for base in type(operator).__mro__}
+    library, bases = library_of(operator), {base.__name__ for base in type(operator).__mro__}
     if library == "quspin":
         raise BadInput(
             "QuSpin's operators depend on their basis: for a chain, pass the static list to "
             "from_quspin(static, pauli=..., sites=...); for an observable, write an expression or a matrix"
         )
     listed: list[tuple[Any, Any]]
-    if library == "qiskit" and "SparsePauliOp" in kinds:
+    if library == "qiskit" and "SparsePauliOp" in bases:
         listed = [(zip(qubits, word, strict=True), value) for word, qubits, value in operator.to_sparse_list()]
-    elif library == "qiskit" and "Pauli" in kinds:
+    elif library == "qiskit" and "Pauli" in bases:
         listed = [(enumerate(reversed(operator.to_label().lstrip("-i"))), (1, -1j, -1, 1j)[operator.phase])]
-    elif library == "openfermion" and kinds & {"QubitOperator", "IsingOperator"}:
+    elif library == "openfermion" and bases & {"QubitOperator", "IsingOperator"}:
         listed = list(operator.terms.items())
-    elif library == "openfermion" and "FermionOperator" in kinds:
+    elif library == "openfermion" and "FermionOperator" in bases:
         listed = [([(mode, "c†" if up else "c") for mode, up in term], x) for term, x in operator.terms.items()]
     else:
         raise BadInput(f"cannot read a {type(operator).__name__} as an operator")
@@ -152,44 +184,36 @@ def _summands(operator: Any) -> Iterator[Summand]:
         yield tuple((int(site), name) for site, name in factors if name != "I"), scalar(value, "a coefficient")
 
 
-def _polynomial(summands: Iterable[Summand]) -> Polynomial:
-    return collected(_jordan_wigner(factors, value) for factors, value in summands)
+def _polynomial(summands: Iterable[Summand], site: Site) -> Polynomial:
+    """QuSpin's z of a fermion or a boson is n less half its largest value."""
+    half = Fraction(site.dim - 1 if "b" in site.operators else 1, 2)
+    expanded = []
+    for factors, value in summands:
+        if sum(name[0] == "z" for _, name in factors) > 12:
+            raise BadInput("a product has more than 12 factors z")
+        options = [[(at, "n" + name[1:]), (at, "z")] if name[0] == "z" else [(at, name)] for at, name in factors]
+        for chosen in itertools.product(*options):
+            kept = [factor for factor in chosen if factor[1] != "z"]
+            expanded.append(ordered(kept, value * (-half) ** (len(chosen) - len(kept))))
+    return collected(expanded)
 
 
-def _jordan_wigner(factors: Product, value: ExactMatrix) -> Summand:
-    """Each fermion brings a Z on all sites to its left. They cancel in pairs, and Z S± = ±S± = -S± Z."""
-    if not any(name in _FERMIONS for _, name in factors):
-        return ordered(factors), value
-    modes = [site for site, _ in factors]
-    if len(modes) % 2 or max(modes) - min(modes) > MAX_TERM_SIZE.bit_length():
-        raise BadInput("each product of fermions must have an even number of them, within a short range")
-    spins = []
-    for site in range(min(modes), max(modes) + 1):
-        for k, (mode, name) in enumerate(factors):
-            if mode == site:
-                spins.append((site, _FERMIONS[name]))
-                value *= (-1) ** sum(other > site for other in modes[:k])  # moves the earlier Z to the right
-        if sum(mode > site for mode in modes) % 2:
-            spins.append((site, "Z"))
-    return tuple(spins), value
-
-
-def _chain(summands: list[Summand], dim: int, sites: str | None, length: int | None) -> Chain:
-    length = length or 1 + max((site for factors, _ in summands for site, _ in factors), default=0)
+def _chain(summands: list[Summand], site: Site, sites: str | None, length: int | None) -> Chain:
+    length = length or 1 + max((at for factors, _ in summands for at, _ in factors), default=0)
     couplings = _couplings(summands, length, ring=sites == "ring")
     if sites in ("open", "ring"):
-        spans = {shape: 1 + max(site for site, _ in shape) for shape in couplings}
+        spans = {shape: 1 + max(at for at, _ in shape) for shape in couplings}
         if any(not factors and value.entries for factors, value in summands):
             raise BadInput("a finite chain's constant has no site: remove it, and add its share to f yourself")
-        terms = [_polynomial(term.items()) for term in unit_cell(couplings, spans, length, sites)]
+        terms = [_polynomial(term.items(), site) for term in unit_cell(couplings, spans, length, sites)]
         notes = [f"The finite chain of {length} sites was continued to an infinite one."]
     else:
         if sites is None and length > 2 and any(len(starts) > 1 for starts in couplings.values()):
             raise BadInput(_ASK)
-        terms, notes = [_polynomial(summands)], [] if sites else [_AS_TERM]
-    if any(name in _FERMIONS for factors, _ in summands for _, name in factors):
-        notes.append("Each fermionic mode is one site, with Z = +1 for empty (Jordan–Wigner); results are per mode.")
-    chain = chain_of(terms, dim, ROUNDING)
+        terms, notes = [_polynomial(summands, site)], [] if sites else [_AS_TERM]
+    if site == kinds.fermion():
+        notes.append("Each fermionic mode is one site, so results are per mode.")
+    chain = chain_of(terms, [site], ROUNDING)
     return replace(chain, notes=(*chain.notes, *notes))
 
 
@@ -206,8 +230,9 @@ def _couplings(summands: list[Summand], length: int, ring: bool) -> dict[Product
             if 2 * gap <= length:
                 raise BadInput(f"a ring of {length} sites is too short to tell which way round its couplings go")
         shape = tuple((site % length, name) for site, name in shifted(factors, -start))
-        if shape[0][1] not in _FERMIONS:
-            shape = tuple(sorted(shape, key=lambda factor: factor[0]))
+        if sum(is_odd(name) for _, name in shape) % 2:
+            raise BadInput("a term is odd: each product must have an even number of fermions")
+        shape, value = tuple(sorted(shape, key=lambda factor: factor[0])), ordered(shape, value)[1]
         at = couplings.setdefault(shape, {})
         at[start] = at[start] + value if start in at else value
     nonzero = {shape: {site: x for site, x in at.items() if x.entries} for shape, at in couplings.items()}

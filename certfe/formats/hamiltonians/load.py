@@ -1,27 +1,29 @@
-"""From whatever a user gives as a Hamiltonian or an observable to exact matrices.
-
-The readers are imported where they are needed, so that a named model pays for none of them.
-"""
+"""From whatever a user gives as a Hamiltonian or an observable to exact matrices."""
 
 from __future__ import annotations
 
+import itertools
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
-from certfe.balls.numbers import whole_number
-from certfe.chains import Chain, ExactMatrix, models
+from certfe.chains import Chain, ExactMatrix
 from certfe.chains.chain import sites_of
 from certfe.chains.entries import hermitian_matrix
-from certfe.chains.operators import dimension_of
+from certfe.chains.kinds import in_words
+from certfe.chains.operators import Observable
 from certfe.errors import BadInput
-from certfe.formats.hamiltonians import libraries
+from certfe.formats.hamiltonians import libraries, models
+from certfe.formats.hamiltonians.expressions import expression_chain, expression_observable
+from certfe.formats.hamiltonians.model_files import read_model
+from certfe.formats.hamiltonians.site_choice import Choice, choices, joined
 from certfe.formats.text import plain
 
 _LOOKS_LIKE_PATH = re.compile(r"^(?:\.{0,2}/|~|\w:\\)|\.(?:[a-z]{3,5}|[A-Z]{3,4})$")
-_OPERATOR_WORD = re.compile(r"(?:(?:[XYZI]|[Ssσ][xyzpm])(?:_?\d+|_i)?)+")
+_OPERATOR_WORD = re.compile(r"(?:(?:[XYZI]|[Ssσ][xyzpm])(?:_?\d+|_[ij])?)+|n(?:_[ij])?")
 
 
 def load_chain(
@@ -30,32 +32,25 @@ def load_chain(
     *,
     spin: Any = None,
     dim: Any = None,
+    kind: Any = None,
     encoding: str | None = None,
 ) -> Chain:
     """The chain that a model's name, an expression or a file stands for. See notes/models.md.
 
-    `spin` or `dim` gives the size of a site, and `encoding` that of a text file.
+    `kind`, `spin` and `dim` say what a site is, or list the sites of a cell. `encoding` is that of a text file.
     """
     parameters = dict(parameters)
-    sizes = [dimension_of(value) for value in (spin, parameters.pop("spin", None)) if value is not None]
-    sizes += [] if dim is None else [whole_number(dim, "--dim", 2, 64)]
-    if len(set(sizes)) > 1:
-        raise BadInput("the spin and the dimension given for a site disagree; give only one of --spin and --dim")
-    size = sizes[0] if sizes else None
+    cell = joined(choices(kind, spin, dim), choices(spin=parameters.pop("spin", None)))
     if _is_file(model):
-        from certfe.formats.hamiltonians.model_files import read_model
-
         with _naming(model):
-            return read_model(model, encoding).chain(parameters, size)
+            return read_model(model, encoding).chain(parameters, cell)
     if encoding is not None:
         raise BadInput("--encoding applies to files only")
     text = plain(str(model)).strip()
     wordlike = re.fullmatch(r"[^\W\d][\w-]*", text) and not any(map(_OPERATOR_WORD.fullmatch, text.split("-")))
-    if wordlike or text.lower() in models.MODELS:
-        return _named(text, parameters, size)
-    from certfe.formats.hamiltonians.expressions import expression_chain
-
-    return expression_chain([text], parameters, size or 2)
+    if wordlike or models.find(text):
+        return _named(text, parameters, cell)
+    return expression_chain([text], parameters, cell)
 
 
 def as_chain(thing: Any) -> Chain:
@@ -67,29 +62,43 @@ def as_chain(thing: Any) -> Chain:
     return libraries.from_operator(thing) if libraries.library_of(thing) else Chain.from_matrix(thing)
 
 
-def as_operator(thing: Any, dim: int, parameters: Mapping[str, Any] = {}) -> ExactMatrix:
-    """A Hermitian observable on consecutive sites of dimension `dim`, from site 0 on."""
+def as_observable(thing: Any, chain: Chain, parameters: Mapping[str, Any] = {}) -> Observable:
+    """An expression, a file, a matrix or another library's operator, on the sites of this chain from site 0 on."""
     if isinstance(thing, str | os.PathLike) and _is_file(thing):
-        from certfe.formats.hamiltonians.model_files import read_model
-
         with _naming(thing):
-            matrix = read_model(thing, None).operator(parameters, dim)
+            found = read_model(thing, None).observable(parameters, chain)
     elif isinstance(thing, str):
-        from certfe.formats.hamiltonians.expressions import expression_operator
-
-        matrix = expression_operator(thing, parameters, dim)
+        found = expression_observable(thing, parameters, chain)
     elif parameters:
         raise BadInput(f"the operator has no parameters, but was given {', '.join(parameters)}")
+    elif libraries.library_of(thing):
+        found = libraries.observable(thing, chain)
     else:
-        matrix = libraries.observable(thing, dim) if libraries.library_of(thing) else hermitian_matrix(thing)[0]
-    return matrix if sites_of(matrix, dim) else matrix.padded(1, dim)
+        matrix, notes = hermitian_matrix(thing)
+        found = Observable((matrix,), notes=notes)
+    if not isinstance(thing, str | os.PathLike):
+        text = f"the {type(thing).__name__} that was given"
+    else:
+        text = f"{os.fspath(thing)}{found.text and ': '}{found.text}"
+    operators = tuple(x if sites_of(x, chain.dim) else x.padded(1, chain.dim) for x in found.operators)
+    return replace(found, operators=operators, text=text)
+
+
+def as_operator(thing: Any, chain: Chain | int, parameters: Mapping[str, Any] = {}) -> ExactMatrix:
+    """An observable that is one exact matrix at every position. A number stands for spins of that dimension."""
+    if isinstance(chain, int):
+        chain = Chain(chain, (ExactMatrix(chain**2),)).with_uncertainty(1)
+    found = as_observable(thing, chain, parameters)
+    if found.error or len(set(found.operators)) > 1:
+        raise BadInput("here an operator must be exact, and the same at every site")
+    return found.operators[0]
 
 
 def _is_file(model: str | os.PathLike[str]) -> bool:
     """A model's name wins over a file of that name, which `./name` reaches."""
     if not isinstance(model, str):
         return True
-    return model.lower() not in models.MODELS and (os.path.isfile(model) or bool(_LOOKS_LIKE_PATH.search(model)))
+    return not models.find(model) and (os.path.isfile(model) or bool(_LOOKS_LIKE_PATH.search(model)))
 
 
 @contextmanager
@@ -100,13 +109,20 @@ def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
         raise BadInput(str(error) if str(path) in str(error)[:220] else f"{path}: {error}") from None
 
 
-def _named(name: str, parameters: dict[str, Any], dim: int | None) -> Chain:
+def _named(name: str, parameters: dict[str, Any], cell: Sequence[Choice]) -> Chain:
     if _OPERATOR_WORD.fullmatch(name):
         raise BadInput(f"{name} is ambiguous: write '{name.lower()}' for the model, or '({name})' for the Pauli string")
-    model = models.MODELS.get(name.lower())
-    if dim and model and "spin" in models.defaults(model):
-        parameters["spin"] = f"{dim - 1}/2"
+    model, dims = models.find(name), [choice.dim for choice in cell if choice.dim]
+    takes = models.defaults(model) if model else {}
+    if dims and "spin" in takes:
+        parameters["spin"] = [f"{dim - 1}/2" for dim in dims]
+    for size, less in (("nmax", 1), ("q", 0)):
+        if dims and size in takes:
+            parameters.setdefault(size, dims[0] - less)
     chain = models.named(name, parameters)
-    if dim not in (None, chain.dim):
-        raise BadInput(f"the sites of {name} have dimension {chain.dim}, which --spin and --dim cannot change")
+    for choice, site in zip(cell, itertools.cycle(chain.sites)):
+        if choice.dim not in (None, site.dim) or (choice.kind and choice._replace(dim=site.dim).site() != site):
+            raise BadInput(
+                f"the sites of {name} are {in_words(chain.sites)}, which --spin, --dim and --kind cannot change"
+            )
     return chain

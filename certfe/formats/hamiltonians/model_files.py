@@ -16,17 +16,23 @@ import numpy as np
 
 from certfe.balls.numbers import whole_number
 from certfe.chains import Chain, ExactMatrix
-from certfe.chains.entries import MAX_DENSE_SIZE, ROUNDING, hermitian_matrix, hermitian_within
-from certfe.chains.operators import dimension_of
+from certfe.chains.enclosed import Constants, Pieces, rounded
+from certfe.chains.entries import MAX_DENSE_SIZE, ROUNDING, hermitian_matrix
+from certfe.chains.kinds import bare, in_words, merged
+from certfe.chains.operators import Observable
 from certfe.errors import BadInput, unknown
-from certfe.formats.hamiltonians.expressions import Reader, expression_chain, expression_operator
+from certfe.formats.hamiltonians.assembly import chain_from, hermitian_pieces, shortest_cell
+from certfe.formats.hamiltonians.expressions import expression_chain, expression_observable
 from certfe.formats.hamiltonians.matrices import NPY_MARK, npy_matrix, text_matrix
+from certfe.formats.hamiltonians.polynomials import Polynomial
+from certfe.formats.hamiltonians.reader import Reader
+from certfe.formats.hamiltonians.site_choice import Choice, choices, joined
 from certfe.formats.text import Row, decode, read_bytes
 
-VERSION = 1
+VERSION = 2
 MAX_TOML_CHARACTERS = 2**20
 _FORMS = ("matrix", "hamiltonian", "terms")
-_KEYS = ("version", *_FORMS, "dim", "spin", "parameters", "uncertainty", "description")
+_KEYS = ("version", *_FORMS, "dim", "spin", "kind", "parameters", "uncertainty", "description")
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){16}""")
 
 
@@ -39,41 +45,63 @@ class Model:
     """What a file says. Its terms are all expressions or all matrices."""
 
     terms: Sequence[Any]
-    dim: int | None = None
+    cell: Sequence[Choice] = ()
     parameters: Mapping[str, Any] = field(default_factory=dict)
     uncertainty: Any = 0
     title: str = ""
 
-    def chain(self, parameters: Mapping[str, Any], dim: int | None) -> Chain:
-        dim, values = self._dim(dim), {**self.parameters, **parameters}
+    def chain(self, parameters: Mapping[str, Any], cell: Sequence[Choice]) -> Chain:
+        cell, values = self._cell(cell), {**self.parameters, **parameters}
         if isinstance(self.terms[0], str):
-            chain = expression_chain(self.terms, values, dim or 2)
+            chain = expression_chain(self.terms, values, cell)
         else:
-            matrices, notes = self._matrices(values)
-            chain = replace(Chain.from_terms(matrices, dim), notes=notes)
+            terms, notes = self._matrices(values)
+            chain = _matrix_chain(terms, cell)
+            chain = replace(chain, notes=notes + chain.notes)
         if self.title:
             chain = replace(chain, description=f"{self.title}: {chain}")
         return chain.with_uncertainty(self.uncertainty)
 
-    def operator(self, parameters: Mapping[str, Any], dim: int) -> ExactMatrix:
-        self._dim(dim)
+    def observable(self, parameters: Mapping[str, Any], chain: Chain) -> Observable:
+        self._cell([Choice(None, site.dim) for site in chain.sites])
         if len(self.terms) > 1 or self.uncertainty:
             raise BadInput("an observable is one matrix or one expression, with no uncertainty")
         values = {**self.parameters, **parameters}
         if isinstance(self.terms[0], str):
-            return expression_operator(self.terms[0], values, dim)
-        return self._matrices(values)[0][0]
+            return replace(expression_observable(self.terms[0], values, chain), text=self.terms[0])
+        (pieces,), notes = self._matrices(values)
+        matrix, error = rounded(pieces)
+        return Observable((matrix,), notes=notes, error=error)
 
-    def _dim(self, given: int | None) -> int | None:
-        if given and self.dim and given != self.dim:
-            raise BadInput(f"the file has sites of dimension {self.dim}, not {given}")
-        return given or self.dim
+    def _cell(self, given: Sequence[Choice]) -> Sequence[Choice]:
+        for mine, other in zip(self.cell, given, strict=False):
+            if mine.dim and other.dim and mine.dim != other.dim:
+                raise BadInput(f"the file has sites of dimension {mine.dim}, not {other.dim}")
+        return joined(self.cell, given)
 
-    def _matrices(self, parameters: Mapping[str, Any]) -> tuple[list[ExactMatrix], tuple[str, ...]]:
+    def _matrices(self, parameters: Mapping[str, Any]) -> tuple[list[Pieces], tuple[str, ...]]:
         reader = Reader(parameters)
-        read = [hermitian_matrix(t) if isinstance(t, np.ndarray) else _exact(t, reader) for t in self.terms]
+        read = [_array(t) if isinstance(t, np.ndarray) else _exact(t, reader) for t in self.terms]
         reader.require_all_used()
-        return [matrix for matrix, _ in read], tuple({note: 0 for _, notes in read for note in notes})
+        return [pieces for pieces, _ in read], tuple({note: 0 for _, notes in read for note in notes})
+
+
+def _matrix_chain(terms: Sequence[Pieces], cell: Sequence[Choice]) -> Chain:
+    """Where the sites differ, each matrix acts on whole cells of them."""
+    guessed = None if any(x.dim or x.kind not in (None, "spin") for x in cell) else _dim_of(terms, None)
+    cell = [x._replace(dim=x.dim or guessed) for x in cell or [Choice()]]
+    sites = shortest_cell([x.site() if x.kind else bare(x.dim or 2) for x in cell])
+    whole = merged(sites) if len(sites) > 1 else sites[0]
+    _dim_of(terms, whole.dim)
+    chain = replace(chain_from(terms, [whole]), group=len(sites), declared=sites)
+    if len(sites) > 1 or cell[0].kind not in (None, "spin"):
+        return replace(chain, description=f"{in_words(sites)}, as {chain}")
+    return chain
+
+
+def _dim_of(terms: Sequence[Pieces], dim: int | None) -> int:
+    """Also refuses matrices that do not fit it."""
+    return Chain.from_terms([term[()] for term in terms], dim).dim
 
 
 def read_model(path: str | os.PathLike[str], encoding: str | None) -> Model:
@@ -146,15 +174,16 @@ def _model(content: Any) -> Model:
             raise unknown("key", key, _KEYS)
     if "dim" in table and "spin" in table:
         raise BadInput("give only one of 'dim' and 'spin'")
-    dim = whole_number(table["dim"], "dim", 2, 64) if "dim" in table else None
+    if empty := [key for key in ("kind", "spin", "dim") if table.get(key, 0) is None]:
+        raise BadInput(f"{empty[0]!r} needs a value")
     parameters, title = table.get("parameters", {}), table.get("description", "")
     if not isinstance(parameters, dict) or not isinstance(title, str):
         raise BadInput("'parameters' must be a table of names and values, and 'description' must be text")
-    if misplaced := [key for key in parameters if key in _KEYS]:
+    if misplaced := [key for key in parameters if key in _KEYS and key != "kind"]:
         raise BadInput(f"{misplaced[0]!r} is not a parameter: move it out of 'parameters' (in TOML, above it)")
     return Model(
         _terms(table),
-        dimension_of(table["spin"]) if "spin" in table else dim,
+        choices(*map(table.get, ("kind", "spin", "dim"))),
         parameters,
         table.get("uncertainty", 0),
         "".join(c if c.isprintable() else " " for c in title[:200]).strip(),
@@ -177,12 +206,17 @@ def _terms(table: dict[str, Any]) -> list[Any]:
     return [[Row(0, tuple(row)) for row in term] for term in terms]
 
 
-def _exact(rows: list[Row], reader: Reader) -> tuple[ExactMatrix, tuple[str, ...]]:
+def _array(array: np.ndarray) -> tuple[Pieces, tuple[str, ...]]:
+    matrix, notes = hermitian_matrix(array)
+    return {(): matrix}, notes
+
+
+def _exact(rows: list[Row], reader: Reader) -> tuple[Pieces, tuple[str, ...]]:
     """Entries may hold roots and parameters. Decimals may have been rounded, so they need be only nearly Hermitian."""
     if len(rows) > MAX_DENSE_SIZE:
         raise BadInput(f"the matrix has {len(rows)} rows; the limit is {MAX_DENSE_SIZE}")
-    values: dict[str, ExactMatrix] = {}
-    summands = []
+    values: dict[str, Polynomial] = {}
+    summands: dict[Constants, list[Any]] = {(): []}
     for i, row in enumerate(rows):
         if len(row.cells) != len(rows):
             raise BadInput(
@@ -193,6 +227,7 @@ def _exact(rows: list[Row], reader: Reader) -> tuple[ExactMatrix, tuple[str, ...
             if value is None:
                 value = reader.number(cell, f"line {row.line}: " * bool(row.line) + f"entry [{i}][{j}] of the matrix")
                 values[str(cell)] = value
-            summands += [((i, j, radicand), x) for (_, _, radicand), x in value.entries.items()]
-    rounded = any(re.search(r"\.|\d[eEdD]", text) for text in values)
-    return hermitian_within(ExactMatrix(len(rows), summands), ROUNDING if rounded else Fraction(0))
+            for (_, constants), y in value.items():
+                summands.setdefault(constants, []).extend(((i, j, r), x) for (_, _, r), x in y.entries.items())
+    tolerance = ROUNDING if any(re.search(r"\.|\d[eEdD]", text) for text in values) else Fraction(0)
+    return hermitian_pieces({key: ExactMatrix(len(rows), x) for key, x in summands.items()}, tolerance)

@@ -71,7 +71,9 @@ def fingerprint(chain: Chain, quantity: str, operators: Sequence[ExactMatrix]) -
     """Depends on the exact terms and the operators measured, and not on how they were written."""
     matrices = [*chain.terms, *operators]
     terms = (f"{term.size} {sorted((key, str(x)) for key, x in term.entries.items())}" for term in matrices)
-    return _digest([quantity, str(chain.dim), str(chain.uncertainty), *terms])
+    return _digest(
+        [quantity, str(chain.dim), str(chain.uncertainty), *terms, *[f"group {chain.group}"] * (chain.group > 1)]
+    )
 
 
 def _digest(parts: Iterable[str]) -> str:

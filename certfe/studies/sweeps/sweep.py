@@ -13,6 +13,7 @@ from fractions import Fraction
 from certfe.balls import Enclosure
 from certfe.budget import announce
 from certfe.chains import Chain
+from certfe.chains.grouping import tightest
 from certfe.chains.operators import magnetic_moment
 from certfe.errors import BadInput, CertfeError, InternalError, NotProved
 from certfe.files import PathLike, require_writable, write_atomically
@@ -53,7 +54,7 @@ class Sweep:
         return self._chains[key]
 
     def task(self, beta: Fraction, setting: Setting) -> Task:
-        bare = replace(self.problem(setting)[0])  # without its cached properties
+        bare = replace(tightest(self.problem(setting)[0]).grouped())  # without its cached properties
         return Task(bare, beta, self.quantity, self.width * USABLE_SHARE, self.seconds)
 
     def point(self, beta: Fraction, setting: Setting, proved: Enclosure) -> SweepPoint:
