@@ -162,8 +162,9 @@ class Certificate(NamedTuple):
     operators: list[Exact]
     claim: tuple[fmpq, fmpq]
     chain: Chain
-    uncertainty: fmpq
+    uncertainty: fmpq  # of a term: the stored one, times `group`
     evidence: list[Evidence]
+    group: int  # how many of the user's sites make one of `chain`
 
 
 def fields(x: Any, keys: str, what: str) -> list[Any]:
@@ -345,7 +346,7 @@ def read_certificate(x: Any) -> Certificate:
     expect(type(x) is dict and x.get("format") == "certfe certificate", "this is not a certfe certificate")
     version, quantity = x.get("version"), x.get("quantity")
     expect(type(version) is int and version >= 1, "the version must be a positive integer")
-    expect(version == 1, "the file is of a newer version than 1, which this checker reads")
+    expect(version <= 2, "the file is of a newer version than 2, which this checker reads")
     expect(type(quantity) is str and quantity in NEEDS, "the quantity must be one of: " + ", ".join(NEEDS))
     fields(x, f"format version quantity claim chain evidence {NEEDS[quantity]}", "the file")
     beta, step = (positive(x[key], key) if key in x else fmpq(0) for key in ("beta", "step"))
@@ -353,6 +354,8 @@ def read_certificate(x: Any) -> Certificate:
     lower, upper = (rational(end, "an end of the claim") for end in fields(x["claim"], "lower upper", "the claim"))
     expect(lower <= upper, "the ends of the claim are not in order")
 
+    group = x["chain"].pop("group", 1) if version > 1 and type(x["chain"]) is dict else 1
+    integer(group, 1, 6, "group")
     dim, terms, uncertainty = fields(x["chain"], "dim terms uncertainty", "the chain")
     integer(dim, 2, 64, "dim")
     chain = Chain(dim, [read_exact(term, dim, 2, "a term") for term in listed(terms, 1, 6, "the terms")])
@@ -362,7 +365,9 @@ def read_certificate(x: Any) -> Certificate:
     operators = [read_exact(operator, dim, 1, "an operator") for operator in stored]
     limit_unit_cell(chain, step if quantity == "susceptibility" else fmpq(0), operators)
     evidence = [read_evidence(item, chain, operators) for item in listed(x["evidence"], 0, 64, "the evidence")]
-    return Certificate(quantity, beta, step, window, operators, (lower, upper), chain, uncertainty, evidence)
+    return Certificate(
+        quantity, beta, step, window, operators, (lower, upper), chain, uncertainty * group, evidence, group
+    )
 
 
 def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -931,6 +936,8 @@ def attempt(c: Certificate, effort: int) -> None:
     advice = max([min(digits, MAX_INTEGER), *(item.witness["precision"] for item in c.evidence)])
     with ctx.workprec(bits(advice, effort)):
         proved = enclose(c, effort)
+        if c.group > 1 and c.quantity != "radius":
+            proved = times(proved, fmpq(1, c.group))
         shown = ", ".join(end.str(min(digits, 300) // 3 + 6, radius=False) for end in proved)
         require(arb(lower) <= proved[0] and proved[1] <= arb(upper), f"the evidence gives only about [{shown}]")
 
@@ -976,11 +983,13 @@ def statement(c: Certificate) -> Iterable[str]:
         "entropy": f"the entropy per site {at}",
         "expectation": f"the expectation value of O per site {at}",
         "heat-capacity": f"the mean of de/dT per site, over T within {step} of 1/beta, {at}",
-        "susceptibility": f"the mean of d<O>/dB per site in H - B O, over B within {step} of 0, {at}",
+        "susceptibility": f"the mean of d<O>/dx per site in H - x O, over added fields x within {step} of 0, {at}",
         "ground-energy": "the ground energy per site",
     }[c.quantity]
     yield f"Proved: {subject} lies in [{decimal(c.claim[0])}, {decimal(c.claim[1])}]."
     yield f"The chain is infinite, and its sites have dimension {c.chain.dim}."
+    if c.group > 1:
+        yield f"Each such site is a group of {c.group}, so a value per site is divided by {c.group}."
     yield from describe("H", c.chain.terms, c.chain.dim)
     if c.quantity == "radius" and c.chain.cell("transfer") > 1:
         yield "r_L is that of the sum of the terms that start in the left of two cells."

@@ -39,6 +39,10 @@ def mean_range(operators: tuple[ExactMatrix, ...], dim: int) -> Enclosure:
     )
 
 
+def range_per_site(operators: Sequence[ExactMatrix], chain: Chain) -> Enclosure:
+    return mean_range(tuple(operators), chain.dim).scaled(Fraction(1, chain.group))
+
+
 def _at_coupling(findings: Sequence[Finding], coupling: Fraction | int) -> list[Finding]:
     return [x for x in findings if x.evidence.coupling == coupling]
 
@@ -51,13 +55,13 @@ def _by_beta(chain: Chain, beta: Fraction, findings: Sequence[Finding]) -> dict[
 def energy(chain: Chain, beta: Fraction, findings: Sequence[Finding]) -> Enclosure:
     """e = d(βf)/dβ, and βf is concave in β (Theorem "energy")."""
     values = {b: f.scaled(b) for b, f in _by_beta(chain, beta, findings).items()}
-    return slope(values, beta, mean_range(chain.terms, chain.dim).widened(chain.uncertainty))
+    return slope(values, beta, range_per_site(chain.terms, chain).widened(chain.uncertainty))
 
 
 def entropy(chain: Chain, beta: Fraction, findings: Sequence[Finding]) -> Enclosure:
     """s = -df/dT lies in [0, log d], and f is concave in T (Theorem "entropy")."""
     with ctx.workprec(128):
-        known = Enclosure(-upper_end(arb(chain.dim).log()), Fraction(0))
+        known = Enclosure(-upper_end(arb(chain.dim).log()) / chain.group, Fraction(0))
     return slope({1 / b: f for b, f in _by_beta(chain, beta, findings).items()}, 1 / beta, known).scaled(-1)
 
 
@@ -69,7 +73,7 @@ def expectation(
         coupling: conclude(coupled(chain, operators, coupling), 1 / beta, _at_coupling(findings, coupling)).enclosure
         for coupling in {at, *(x.evidence.coupling for x in findings)}
     }
-    return slope(values, at, mean_range(tuple(operators), chain.dim))
+    return slope(values, at, range_per_site(operators, chain))
 
 
 def coupled(chain: Chain, operators: Sequence[ExactMatrix], coupling: Fraction) -> Chain:

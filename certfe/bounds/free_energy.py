@@ -80,9 +80,10 @@ def check(chain: Chain, evidence: Evidence) -> Finding:
 
 
 def _as_free_energy(chain: Chain, evidence: Evidence, p: PressureBounds) -> Finding:
-    """f = -p/β."""
-    lower, upper = (None if end is None else -end / evidence.beta for end in (p.upper, p.lower))
-    return Finding(evidence, lower, upper, {name: width / evidence.beta for name, width in p.parts.items()}, chain)
+    """f = -p/β, shared among the sites of a group (proofs/sites.md, Lemma "groups")."""
+    divisor = evidence.beta * chain.group
+    lower, upper = (None if end is None else -end / divisor for end in (p.upper, p.lower))
+    return Finding(evidence, lower, upper, {name: width / divisor for name, width in p.parts.items()}, chain)
 
 
 def _precision(beta: Fraction) -> int:
@@ -112,7 +113,7 @@ def carry_over(chain: Chain, temperature: Fraction, warmer: Mapping[Fraction, Co
     """Upper bounds on f at `temperature` from f at higher ones (Lemmas "colder chain" and "concavity")."""
     for first, near in warmer.items():
         with ctx.workprec(_precision(1 / first)):
-            log_dim = upper_end(arb(chain.dim).log())
+            log_dim = upper_end(arb(chain.dim).log()) / chain.group
         yield End(near.upper.value + (first - temperature) * log_dim, near.upper.findings)
     for first, second in itertools.combinations(sorted(warmer), 2):
         top, bottom = warmer[first].upper, warmer[second].lower

@@ -57,7 +57,7 @@ def _certificate(document: dict[str, Any]) -> Certificate:
         raise BadInput(f"the quantity must be one of {', '.join(QUANTITIES)}")
     needed = QUANTITIES[quantity]
     fields.record(document, {"format", "version", "quantity", "claim", "chain", "evidence", *needed}, "the file")
-    chain = _chain(document["chain"])
+    chain = _chain(document["chain"], document["version"])
     given: dict[str, Any] = {name: fields.positive_rational(document[name], name) for name in needed & {"beta", "step"}}
     if "window" in needed:
         given["window"] = fields.integer(document["window"], "the window", 2, fields.MAX_LOG2_STATES)
@@ -72,12 +72,12 @@ def _certificate(document: dict[str, Any]) -> Certificate:
     return Certificate(statement, Enclosure(lower, upper), tuple(_evidence(item, statement) for item in evidence))
 
 
-def _chain(value: Any) -> Chain:
-    fields.record(value, ("dim", "terms", "uncertainty"), "the chain")
+def _chain(value: Any, version: int) -> Chain:
+    grouped = version > 1 and isinstance(value, dict) and "group" in value
+    fields.record(value, ["dim", "terms", "uncertainty"] + ["group"] * grouped, "the chain")
     terms = tuple(fields.hermitian(term, "a term") for term in fields.items(value["terms"], "the terms", MAX_PERIOD, 1))
-    return Chain(
-        fields.integer(value["dim"], "dim", 2, 64), terms, fields.rational(value["uncertainty"], "uncertainty")
-    )
+    dim, group = fields.integer(value["dim"], "dim", 2, 64), fields.integer(value.get("group", 1), "group", 1, 6)
+    return Chain(dim, terms, fields.rational(value["uncertainty"], "uncertainty"), group=group)
 
 
 def _operators(value: Any, chain: Chain) -> tuple[ExactMatrix, ...]:

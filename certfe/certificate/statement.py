@@ -18,7 +18,7 @@ from certfe.budget import announce
 from certfe.chains import Chain, ExactMatrix
 from certfe.errors import NotProved
 
-FORMAT, VERSION = "certfe certificate", 1
+FORMAT, VERSION = "certfe certificate", 2
 
 # Each quantity, with the fields of a Statement that it needs. It must have no others.
 QUANTITIES = {
@@ -96,7 +96,7 @@ class Statement:
             "entropy": f"the entropy per site {at}",
             "expectation": f"the expectation value per site of O {at}",
             "heat-capacity": f"the mean heat capacity per site, over temperatures within {step} of 1/β, {at}",
-            "susceptibility": f"the mean of d⟨O⟩/dB per site in H - B·O, over fields B within {step} of 0, {at}",
+            "susceptibility": f"the mean of d⟨O⟩/dε per site in H - ε·O, over added fields ε within {step} of 0, {at}",
             "ground-energy": "the ground energy per site",
         }[self.quantity]
 
@@ -106,8 +106,12 @@ class Statement:
         lines = [f"H is the infinite chain with {chain.spelled_out()}."]
         if self.quantity == "radius" and chain.cell > 1:
             lines.append("r_L is that of the sum of the terms that start in the left of two cells.")
+        if chain.group > 1:
+            lines.append(
+                f"Each such site is a group of {chain.group}, so a value per site is divided by {chain.group}."
+            )
         if chain.uncertainty:
-            lines.append(f"Each term may be changed by up to {exact_text(chain.uncertainty)} in norm.")
+            lines.append(f"Each term may be changed by up to {exact_text(chain.uncertainty * chain.group)} in norm.")
         if self.operators:
             lines.append(f"O is the sum of these: {chain.spell(self.operators, 'O')}.")
         return lines

@@ -20,13 +20,14 @@ from certfe.files import PathLike, write_atomically
 
 def write_certificate(certificate: Certificate, path: PathLike) -> None:
     statement, chain = certificate.statement, certificate.statement.chain
+    chain_keys = ["dim", "terms", "uncertainty"] + ["group"] * (chain.group > 1)
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if chain.group > 1 else 1,
         "quantity": statement.quantity,
         **{name: _value(getattr(statement, name)) for name in sorted(QUANTITIES[statement.quantity])},
         "claim": {"lower": _value(certificate.claim.lower), "upper": _value(certificate.claim.upper)},
-        "chain": {name: _value(getattr(chain, name)) for name in ("dim", "terms", "uncertainty")},
+        "chain": {name: _value(getattr(chain, name)) for name in chain_keys},
         "evidence": [
             {
                 "route": route_of(item.witness).name,

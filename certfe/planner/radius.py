@@ -96,7 +96,7 @@ def true_error(chain: Chain, beta: Fraction, window: int, free_energy: Enclosure
     bits = min(max(40, 4 - approx_log2(free_energy.width * beta)), 4000)
     witness = _witness(chain, beta, window, bits)
     found = Statement("radius", chain, beta, window).prove([Evidence(beta, witness)])
-    return transfer.logarithm(found, witness.precision) - free_energy.scaled(-beta * chain.cell)
+    return transfer.logarithm(found, witness.precision) - free_energy.scaled(-beta * chain.cell * chain.group)
 
 
 def paper_constants(delta: Fraction, window: int) -> tuple[str, str]:

@@ -116,7 +116,7 @@ class EntropySlope(Slope):
     def __init__(self, centre: Centre) -> None:
         chain, beta = centre.chain, centre.beta
         size = beta * _short(_range(chain.terms, chain).width or 1 / beta)
-        known = Enclosure(-Fraction(math.log(chain.dim)), Fraction(0))
+        known = Enclosure(-Fraction(math.log(chain.dim) / chain.group), Fraction(0))
         super().__init__(centre, known, beta * (size / (2 + size)) ** 2, 1 / (2 * beta))
 
     def neighbour(self, offset: Fraction) -> tuple[Chain, Fraction]:
@@ -165,7 +165,7 @@ def narrow_together(slopes: Sequence[Slope], width: Fraction) -> None:
 
 def _range(operators: Sequence[ExactMatrix], chain: Chain) -> Enclosure:
     with unlimited():
-        return derivatives.mean_range(tuple(operators), chain.dim).scaled(Fraction(1, chain.group))
+        return derivatives.range_per_site(operators, chain)
 
 
 def _short(value: Fraction) -> Fraction:

@@ -169,7 +169,7 @@ def test_damaged_bytes(reader, damage, tmp_path):
 
 @each_reader
 def test_a_newer_version_is_named_as_the_cause(reader, tmp_path):
-    outcome = reader(saved({**sample("transfer"), "version": 2, "novelty": []}, tmp_path))
+    outcome = reader(saved({**sample("transfer"), "version": 3, "novelty": []}, tmp_path))
     assert_refused(outcome, 2)
     assert "version" in outcome.err
 
