@@ -47,7 +47,7 @@ class Chain:
     def __post_init__(self) -> None:
         if self.dim < 2 or not self.terms or min(self.spans) < 2:
             raise BadInput("a chain needs sites of dimension 2 or more, and a term on two sites or more")
-        if self.uncertainty < 0:
+        if not 0 <= self.rounding <= self.uncertainty:
             raise BadInput("the uncertainty must not be negative")
         require_feasible(self.dim, self.reach * self.period)
         for term in self.terms:
@@ -174,8 +174,7 @@ class Chain:
 
     def with_uncertainty(self, norm: Any) -> Chain:
         """All chains whose terms each lie within `norm` of these, in the spectral norm."""
-        if (norm := exact_real(norm, "the uncertainty")) < 0:
-            raise BadInput("the uncertainty must not be negative")
+        norm = exact_real(norm, "the uncertainty")
         return replace(self, uncertainty=norm + self.rounding, components=() if norm else self.components)
 
     def require_exact(self, quantity: str) -> None:

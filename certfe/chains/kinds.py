@@ -79,7 +79,7 @@ def fermion() -> Site:
 def electron(dim: int = 4) -> Site:
     """Two modes, ↑ before ↓. With `dim` 3 the state ↑↓ is projected out of every operator."""
     mode = fermion()
-    operators = {}
+    operators: dict[str, ExactMatrix] = {}
     for arrow, whole in (("↑", mode.operators["c"].padded(1, 2)), ("↓", mode.sign.kron(mode.operators["c"]))):
         c = ExactMatrix(dim, ((key, x) for key, x in whole.entries.items() if key[1] < dim))
         operators |= {f"c{arrow}": c, f"c†{arrow}": c.adjoint(), f"n{arrow}": c.adjoint() @ c}

@@ -147,7 +147,7 @@ def test_a_missed_width_prints_the_best_interval(capsys):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["Sp(0) Sz(1)", "--beta", "1"], "Hermitian"),
+        (["Sp(0) Sy(1)", "--beta", "1"], "Hermitian"),
         (["Sz(0) Sz(30)", "--beta", "1"], "4096"),
         (["Sx(0) Sz(8)", "--beta", "1", "--memory-limit", "0.01"], "too long"),
         (["Sx(0) Sz(11)", "--beta", "1", "--time-limit", "3"], "too long"),

@@ -56,7 +56,8 @@ def _local(site: Site, name: str) -> ExactMatrix:
 
 def _spelled_out(polynomial: Polynomial, sites: Sequence[Site]) -> Polynomial:
     """With each sum over the spin σ written out, and each Z of a clock as a sum of projectors."""
-    allowance, summands = Allowance(MAX_PRODUCTS), []
+    allowance = Allowance(MAX_PRODUCTS)
+    summands: list[tuple[Monomial, ExactMatrix]] = []
     for (factors, constants), value in polynomial.items():
         summed = sum("σ" in name for _, name in factors)
         if summed not in (0, 2):

@@ -39,7 +39,7 @@ def expression_chain(
 
 def _factors(reader: Reader, texts: Sequence[str]) -> list[Factor]:
     factors = [factor for text in texts for factor in reader.factors(text)]
-    if {"i", "j"} <= {x.index for x in factors}:
+    if {"i", "j"} <= {x.letter for x in factors}:
         raise BadInput("sites are counted from both i and j: use one of them, as in S_i.S_{i+1} for neighbours")
     return factors
 

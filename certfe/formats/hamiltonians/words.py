@@ -23,12 +23,12 @@ UNIT_HINT = (
 
 
 class Factor(NamedTuple):
-    """One operator. `site` is None where none is written, and `index` is the letter, if any, that it counts from."""
+    """One operator. `site` is None where none is written, and `letter` is the i or j, if any, that it counts from."""
 
     name: str
     site: int | None
     leg: str
-    index: str
+    letter: str
 
 
 def factors_of(word: Token) -> list[Factor]:
