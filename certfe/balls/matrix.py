@@ -112,6 +112,13 @@ class BallMatrix:
         """The midpoint as an exact matrix. This is a new guess, not an enclosure."""
         return replace(self, radius=arb(0))
 
+    def masked(self, keep: np.ndarray) -> BallMatrix:
+        """The exact matrix with the midpoint's entries where `keep` is true, and zeros elsewhere. Not an enclosure."""
+        layout, data = layouts.from_dense(layouts.to_dense(self.layout, self.data) * keep, self.rows, self.cols)
+        wide = limbs.accumulator(len(data), layout.size)
+        wide[: len(data)] = data
+        return replace(_rounded(layout, wide, self.exponent, arb(0), BITS * len(wide)), prec=self.prec)
+
     def widened(self, error: arb) -> BallMatrix:
         return replace(self, radius=self.radius + error.abs_upper())
 

@@ -5,20 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
 
 from flint import arb, ctx
 
-from certfe.balls import BallMatrix, Space, combine, trace_exp
-from certfe.balls.scalars import lower_end, plus_minus, upper_end
-from certfe.balls.space import Charge
-from certfe.bounds.pressure import PressureBounds, hermitian_witness
+from certfe.balls import BallMatrix
+from certfe.balls.scalars import lower_end, upper_end
+from certfe.bounds.ends import End, Site, bond_misfit
+from certfe.bounds.pressure import PressureBounds
+from certfe.bounds.rows import MAX_STATES, mirrored_ring, norm_squared, pairing
 from certfe.chains import Chain, ExactMatrix
 from certfe.errors import NotProved
-
-MAX_STATES = 1 << 17  # of a row or ring; far more than memory holds
-WHOLE_UP_TO = 600  # states; a larger Hamiltonian is taken one sector at a time
-_HALF = Fraction(1, 2)
 
 
 @dataclass(frozen=True)
@@ -38,62 +34,15 @@ class MirrorWitness:
     ring_precision: int
 
 
-class End(NamedTuple):
-    """A site or a bath as one bond sees it: its field, and the even and odd parts of its couplings."""
-
-    field: BallMatrix
-    even: list[BallMatrix]
-    odd: list[BallMatrix]
-
-    @staticmethod
-    def of(field: BallMatrix, couplings: Sequence[BallMatrix], parity: Sequence[int], prec: int) -> End:
-        space = Space.site(_charges(field.rows), field.rows.moduli)
-        if any(not x.rows.dim == x.cols.dim == len(parity) == space.dim for x in (field, *couplings)):
-            raise NotProved("a matrix of the witness has the wrong size")
-        g = ExactMatrix.diagonal(-1 if number % 2 else 1 for number in parity).ball(space, prec)
-        matrices = [x.on(space).at(prec) for x in (field, *couplings)]
-        flipped = [g @ x @ g for x in matrices]
-        even, odd = (
-            [combine([(_HALF, x), (s, y)]) for x, y in zip(matrices, flipped, strict=True)] for s in (_HALF, -_HALF)
-        )
-        return End(even[0].hermitian_part(), even[1:], odd[1:])
-
-    @property
-    def space(self) -> Space:
-        return self.field.rows
-
-    def conjugate(self) -> End:
-        """Stored by opposite charges, so that bonds are block diagonal."""
-        space = dual(self.space)
-        field, even, odd = ([x.conjugate().on(space) for x in group] for group in ([self.field], self.even, self.odd))
-        return End(field[0], even, odd)
-
-
-def dual(space: Space) -> Space:
-    """One site with the same states and opposite charges."""
-    return Space.site(map(_opposite, _charges(space)), space.moduli)
-
-
-def _charges(space: Space) -> list[Charge]:
-    by_state = {state: charge for charge, states in space.sectors.items() for state in states}
-    return [by_state[state] for state in range(space.dim)]
-
-
-def _opposite(charge: Charge) -> Charge:
-    return tuple(-q for q in charge)
-
-
 def pressure(chain: Chain, beta: Fraction, witness: MirrorWitness) -> PressureBounds:
     """log(m)/2 - ε ≤ p ≤ min(ring, Temple) + ε (the Theorem). Holds for every witness."""
     _require_shapes(chain, witness)
     prec, length = witness.precision, witness.ring
-    sites = site_ends(witness, prec)
-    baths = [
-        End.of(*x, prec) for x in zip(witness.bath_fields, witness.bath_couplings, witness.bath_parities, strict=True)
-    ]
+    stored = zip(witness.bath_fields, witness.bath_couplings, witness.bath_parities, strict=True)
+    baths = [_end(*bath, prec) for bath in stored]
     epsilon = misfit(chain, beta, witness)
     with ctx.workprec(prec + 64):
-        mu, m = moments(sites, baths)
+        mu, m = moments(even_site(witness, prec), baths)
         y = ring_average(witness)
         lower, upper = lower_end(m.log() / 2), upper_end(y.upper().log() / length)
         if (temple := temple_bound(mu, m, y, length)) is not None:
@@ -139,86 +88,32 @@ def _require_shapes(chain: Chain, witness: MirrorWitness) -> None:
         raise NotProved("the ring or a bath is too large to work with")
 
 
-def site_ends(witness: MirrorWitness, prec: int) -> list[End]:
-    """An even site, as a bond of family 0 and a bond of family 1 see it."""
-    return ([End.of(witness.field, family, witness.parity, prec) for family in witness.couplings] * 2)[:2]
+def even_site(witness: MirrorWitness, prec: int) -> Site:
+    """Its right bond is of family 0, and its left bond of family 1."""
+    ends = [_end(witness.field, family, witness.parity, prec) for family in witness.couplings]
+    return Site(ends[-1], ends[0])
 
 
-def bond(left: End, right: End, sign: int = 1, between: Space | None = None) -> BallMatrix:
-    """B_s of section 2, with the identity of `between` in the middle."""
-    middle = between or left.space[:0]
-    total = BallMatrix.identity(left.space * middle * right.space, left.field.prec) * 0
-    for weight, firsts, seconds in ((-1, left.even, right.even), (-sign, left.odd, right.odd)):
-        for x, y in zip(firsts, seconds, strict=True):
-            total = combine([(1, total), (weight, x.pad("right", middle).kron(y))])
-    return total.hermitian_part()
+def _end(field: BallMatrix, couplings: Sequence[BallMatrix], parity: Sequence[int], prec: int) -> End:
+    return End.of(field, couplings, [number % 2 for number in parity], prec)
 
 
 def misfit(chain: Chain, beta: Fraction, witness: MirrorWitness) -> Fraction:
     """An upper bound on ε, the distance from the chain's pressure to the mirror chain's (Lemma 1)."""
-    prec, plain = witness.precision, Space.plain(chain.dim)
-    first, second = site_ends(witness, prec)
-    frames = [frame.on(plain).at(prec) for frame in witness.frames]
-    shifts = [hermitian_witness(shift, plain, prec) for shift in witness.shifts]
-    delta = [upper_end((frame.adjoint() @ frame).shifted(-1).norm()) for frame in frames]
-    kappa = ((1 + delta[0]) * (1 + delta[1])) ** 2 - 1
-    total = Fraction(0)
-    for j, (left, right) in enumerate([(first, first.conjugate()), (second.conjugate(), second)]):
-        h, frame = (bond_terms(chain)[j] * beta).ball(plain**2, prec), frames[j].kron(frames[1 - j])
-        on_left = (left.field.on(plain) * _HALF + shifts[j]).pad("right", plain)
-        on_right = (right.field.on(plain) * _HALF - shifts[1 - j]).pad("left", plain)
-        error = frame @ h @ frame.adjoint() - bond(left, right).on(plain**2) - on_left - on_right
-        total += upper_end(error.norm()) + kappa * upper_end(h.norm())
-    return total / 2
+    even, (first, second) = even_site(witness, witness.precision), bond_terms(chain)
+    odd, frames, shifts = even.image(), witness.frames, witness.shifts
+    on_even = bond_misfit(first * beta, even.right, odd.left, frames, shifts)
+    return (on_even + bond_misfit(second * beta, odd.right, even.left, frames[::-1], shifts[::-1])) / 2
 
 
-def row(bonds: Sequence[tuple[End, End]]) -> BallMatrix:
-    """The Hamiltonian of a row, from the two ends of each of its bonds."""
-    total = bonds[0][0].field
-    for left, right in bonds:
-        added = bond(left, right) + right.field.pad("left", left.space)
-        total = total.pad("right", right.space) + added.pad("left", total.rows[:-1])
-    return total
-
-
-def moments(sites: Sequence[End], baths: Sequence[End]) -> tuple[arb, arb]:
+def moments(even: Site, baths: Sequence[End]) -> tuple[arb, arb]:
     """μ and m of section 2."""
-    odd_sites = [site.conjugate() for site in sites]
-    z0, z2 = [], []
-    for j, bath in enumerate(baths):
-        image = bath.conjugate()
-        z0.append(partition(row([(bath, image)]), mirrored=True))
-        z2.append(
-            partition(row([(bath, odd_sites[j]), (odd_sites[1 - j], sites[1 - j]), (sites[j], image)]), mirrored=True)
-        )
-    z1 = partition(row([(baths[0], odd_sites[0]), (odd_sites[1], baths[-1])]))
-    return z1 / (z0[0] * z0[-1]).sqrt(), (z2[0] / z0[0] + z2[-1] / z0[-1]) / 2
-
-
-def rings(sites: Sequence[End], length: int) -> list[BallMatrix]:
-    """The Hamiltonians of the ring and of the twisted ring."""
-    kinds = [(sites[0], sites[0].conjugate()), (sites[1].conjugate(), sites[1])]
-    opened = row([kinds[at % 2] for at in range(length - 1)])
-    last, first = kinds[1]
-    return [opened + bond(first, last, sign, opened.rows[1:-1]) for sign in (1, -1)]
+    odd = even.image()
+    z0 = [norm_squared(bath) for bath in baths]
+    z2 = [norm_squared(bath, [site]) for bath, site in zip(baths, (odd, odd.reversed()), strict=False)]
+    return pairing(baths[0], [odd], baths[-1]) / (z0[0] * z0[-1]).sqrt(), (z2[0] / z0[0] + z2[-1] / z0[-1]) / 2
 
 
 def ring_average(witness: MirrorWitness) -> arb:
     """Y of section 2."""
-    plain, twisted = rings(site_ends(witness, witness.ring_precision), witness.ring)
-    if not any(number % 2 for number in witness.parity):
-        return partition(plain)
-    return (partition(plain) + partition(twisted)) / 2
-
-
-def partition(hamiltonian: BallMatrix, mirrored: bool = False) -> arb:
-    """tr exp(-H) for the Hermitian members of the ball (Lemma 6). `mirrored` says that H is the row Z₀ or Z₂."""
-    space = hamiltonian.rows
-    if space.dim <= WHOLE_UP_TO or not hamiltonian.layout.is_block_diagonal:
-        return trace_exp(-hamiltonian)
-    traces: dict[Charge, arb] = {}
-    for charge in space.sectors:
-        image = space.add(_opposite(charge), (0,) * len(charge))
-        known = mirrored and image in traces
-        traces[charge] = traces[image] if known else trace_exp(-hamiltonian.sector(charge))
-    return sum(traces.values(), arb(0)) * plus_minus(2 * hamiltonian.radius).exp()
+    return mirrored_ring([even_site(witness, witness.ring_precision)], witness.ring // 2)

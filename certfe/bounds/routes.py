@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from certfe.bounds import markov, mirror, transfer
+from certfe.bounds import baths, markov, mirror, transfer
 from certfe.bounds.pressure import PressureBounds
 from certfe.chains import Chain
 
@@ -24,6 +24,7 @@ class Route:
     sizes: Callable[[Any], dict[str, int]]  # of a witness, for display
     log2_states: Callable[[Chain, Any], float]  # of the largest space that the bound works in
     has_window: bool = True
+    since: int = 1  # the first version of the certificate that has it
 
 
 def _mirror_states(chain: Chain, witness: mirror.MirrorWitness) -> float:
@@ -55,6 +56,15 @@ ROUTES = {
             lambda w: {"bath": max(k.rows.dim for k in w.bath_fields), "ring": w.ring, "bits": w.precision},
             _mirror_states,
             has_window=False,
+        ),
+        Route(
+            "baths",
+            baths.BathsWitness,
+            baths.pressure,
+            lambda w: {"bath": max(x.size for x in w.baths), "ring": w.ring, "bits": w.precision},
+            lambda chain, w: w.log2_states(),
+            has_window=False,
+            since=2,
         ),
     )
 }

@@ -57,7 +57,8 @@ def _certificate(document: dict[str, Any]) -> Certificate:
         raise BadInput(f"the quantity must be one of {', '.join(QUANTITIES)}")
     needed = QUANTITIES[quantity]
     fields.record(document, {"format", "version", "quantity", "claim", "chain", "evidence", *needed}, "the file")
-    chain = _chain(document["chain"], document["version"])
+    version = document["version"]
+    chain = _chain(document["chain"], version)
     given: dict[str, Any] = {name: fields.positive_rational(document[name], name) for name in needed & {"beta", "step"}}
     if "window" in needed:
         given["window"] = fields.integer(document["window"], "the window", 2, fields.MAX_LOG2_STATES)
@@ -69,7 +70,9 @@ def _certificate(document: dict[str, Any]) -> Certificate:
     if lower > upper:
         raise BadInput("the claim's lower end is above its upper end")
     evidence = fields.items(document["evidence"], "the evidence", MAX_EVIDENCE)
-    return Certificate(statement, Enclosure(lower, upper), tuple(_evidence(item, statement) for item in evidence))
+    return Certificate(
+        statement, Enclosure(lower, upper), tuple(_evidence(item, statement, version) for item in evidence)
+    )
 
 
 def _chain(value: Any, version: int) -> Chain:
@@ -88,19 +91,24 @@ def _operators(value: Any, chain: Chain) -> tuple[ExactMatrix, ...]:
     return operators
 
 
-def _evidence(value: Any, statement: Statement) -> Evidence:
+def _evidence(value: Any, statement: Statement, version: int) -> Evidence:
     fields.record(value, ("route", "beta", "coupling", "witness"), "an item of evidence")
-    if not isinstance(value["route"], str) or value["route"] not in ROUTES:
-        raise BadInput(f"a route must be one of {', '.join(ROUTES)}")
+    known = [name for name, route in ROUTES.items() if route.since <= version]
+    if value["route"] not in known:
+        raise BadInput(f"in version {version} a route must be one of {', '.join(known)}")
     route, coupling = ROUTES[value["route"]], fields.rational(value["coupling"], "a coupling")
     if coupling and not statement.operators:
         raise BadInput("a coupling must be 0 where there is no operator")
-    kinds = get_type_hints(route.witness)
-    stored = fields.record(value["witness"], kinds, f"a {route.name} witness")
-    witness = route.witness(**{name: _witness_field(stored[name], kind, name) for name, kind in kinds.items()})
+    witness = _record(value["witness"], route.witness, f"a {route.name} witness")
     if route.log2_states(coupled(statement.chain, statement.operators, coupling), witness) > fields.MAX_LOG2_STATES:
         raise BadInput(f"a {route.name} witness needs a space of more than 2^{fields.MAX_LOG2_STATES} states")
     return Evidence(fields.positive_rational(value["beta"], "the β of a witness"), witness, coupling)
+
+
+def _record(value: Any, kind: type, title: str) -> Any:
+    kinds = get_type_hints(kind)
+    stored = fields.record(value, kinds, title)
+    return kind(**{name: _witness_field(stored[name], of, name) for name, of in kinds.items()})
 
 
 def _witness_field(value: Any, kind: Any, name: str) -> Any:
@@ -109,6 +117,8 @@ def _witness_field(value: Any, kind: Any, name: str) -> Any:
         return fields.integer(value, f"'{name}'", least, fields.MAX_PRECISION)
     if get_origin(kind) is tuple:
         return tuple(_witness_field(item, get_args(kind)[0], name) for item in fields.items(value, f"'{name}'"))
+    if isinstance(kind, type) and kind is not BallMatrix:
+        return _record(value, kind, f"'{name}'")
     if value is None and kind is not BallMatrix:
         return None
     return fields.dyadic_matrix(value, f"'{name}'")

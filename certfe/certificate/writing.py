@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import json
+from dataclasses import is_dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -13,7 +14,7 @@ from flint import fmpz
 from certfe.balls import BallMatrix, Space
 from certfe.balls.layout import Key
 from certfe.bounds.routes import route_of
-from certfe.certificate.statement import FORMAT, QUANTITIES, VERSION, Certificate
+from certfe.certificate.statement import FORMAT, QUANTITIES, Certificate
 from certfe.chains import ExactMatrix
 from certfe.files import PathLike, write_atomically
 
@@ -23,7 +24,7 @@ def write_certificate(certificate: Certificate, path: PathLike) -> None:
     chain_keys = ["dim", "terms", "uncertainty"] + ["group"] * (chain.group > 1)
     document = {
         "format": FORMAT,
-        "version": VERSION if chain.group > 1 else 1,
+        "version": max([1 + (chain.group > 1), *(route_of(item.witness).since for item in certificate.evidence)]),
         "quantity": statement.quantity,
         **{name: _value(getattr(statement, name)) for name in sorted(QUANTITIES[statement.quantity])},
         "claim": {"lower": _value(certificate.claim.lower), "upper": _value(certificate.claim.upper)},
@@ -33,7 +34,7 @@ def write_certificate(certificate: Certificate, path: PathLike) -> None:
                 "route": route_of(item.witness).name,
                 "beta": _value(item.beta),
                 "coupling": _value(item.coupling),
-                "witness": {name: _value(value) for name, value in vars(item.witness).items()},
+                "witness": _value(item.witness),
             }
             for item in certificate.evidence
         ],
@@ -57,6 +58,8 @@ def _value(value: Any) -> Any:
             "exponent": value.exponent,
             "blocks": [_block(key, block) for key, block in blocks.items() if block.any()],
         }
+    if is_dataclass(value):
+        return {name: _value(part) for name, part in vars(value).items()}
     return None if value is None else int(value)
 
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from certfe.balls import BallMatrix, FloatMatrix, Space
-from certfe.bounds import mirror
+from certfe.bounds import ends, mirror, rows
 from certfe.bounds.mirror import MirrorWitness, pressure
 from certfe.chains import Chain, ExactMatrix, models
 from certfe.errors import NotProved
@@ -70,9 +70,9 @@ def test_two_families_hold_the_dimerised_chain():
 def test_temple_needs_the_gap():
     """With γ = 0 the upper bound would be log(m/μ), which is false for this bath."""
     poor = ising_witness(2, ring=6)
-    sites = mirror.site_ends(poor, 88)
+    site = mirror.even_site(poor, 88)
     with ctx.workprec(100):
-        mu, m = mirror.moments(sites, sites[:1])
+        mu, m = mirror.moments(site, [site.right])
         assert float((m / mu).log()) < -2 * oracles.ising(2) - 1e-4
     assert mirror.temple_bound(arb(2), arb(5), arb(6), 2).contains(3)  # γ = 1
     bounds = pressure(models.ising(), Fraction(2), poor)
@@ -129,10 +129,10 @@ def test_the_price_of_a_frame_is_that_of_the_proof():
     assert 15 * 0.75 <= mirror.misfit(models.xy(gamma=2), Fraction(1), void) < 17
 
 
-@pytest.mark.parametrize(("rows", "rings"), [(22, 88), (88, 22), (22, 22)])
-def test_rounding_goes_outward(rows, rings):
+@pytest.mark.parametrize(("row_bits", "ring_bits"), [(22, 88), (88, 22), (22, 22)])
+def test_rounding_goes_outward(row_bits, ring_bits):
     """One bare site is an exact bath for the classical chain, so both upper bounds are sharp."""
-    coarse = replace(ising_witness(1, g=0, ring=2), precision=rows, ring_precision=rings)
+    coarse = replace(ising_witness(1, g=0, ring=2), precision=row_bits, ring_precision=ring_bits)
     bounds = pressure(models.ising(g=0), Fraction(1), coarse)
     assert width(bounds) < 1e-2
     slack = bounds.parts["misfit"] / 2 - Fraction(1, 10**14)  # the true misfit is of float size
@@ -173,8 +173,8 @@ def test_fields_are_made_even_and_hermitian(name, extra):
 
 def test_couplings_of_opposite_parity_do_not_meet():
     good = ising_witness(1)
-    site, bath = mirror.site_ends(good, 88)[0], mirror.End.of(good.field, [exact(X + Z)], (0, 1), 88)
-    assert mirror.bond(bath, site).floats().array() == pytest.approx(-np.kron(X, X))
+    site, bath = mirror.even_site(good, 88).right, ends.End.of(good.field, [exact(X + Z)], (0, 1), 88)
+    assert ends.bond(bath, site).floats().array() == pytest.approx(-np.kron(X, X))
 
 
 def test_shifts_are_made_hermitian():
@@ -202,19 +202,19 @@ def test_sectors_give_the_same_traces(monkeypatch, bath_coupling):
     couplings = ((exact(bath_coupling, space),), good.bath_couplings[1])
     biased = replace(good, field=exact(Z / 3, space), bath_fields=(exact(Z, space),) * 2, bath_couplings=couplings)
     whole = pressure(models.xy(gamma=2), Fraction(1), biased)
-    monkeypatch.setattr(mirror, "WHOLE_UP_TO", 0)
+    monkeypatch.setattr(rows, "WHOLE_UP_TO", 0)
     split = pressure(models.xy(gamma=2), Fraction(1), biased)
     assert abs(whole.lower - split.lower) + abs(whole.upper - split.upper) < 1e-12
 
 
 def test_sectors_allow_for_what_lies_between_them(monkeypatch):
     """The ball holds X, which has no diagonal blocks. Those of the ball are given their midpoints here."""
-    monkeypatch.setattr(mirror, "WHOLE_UP_TO", 0)
+    monkeypatch.setattr(rows, "WHOLE_UP_TO", 0)
     monkeypatch.setattr(
         BallMatrix, "sector", lambda matrix, charge, sector=BallMatrix.sector: sector(matrix, charge).mid()
     )
     zero = exact(0 * ONE, Space.site([(0,), (1,)], [0]))
-    trace = mirror.partition(zero.widened(arb(1)))
+    trace = rows.partition(zero.widened(arb(1)))
     assert trace.contains(2 * arb(1).cosh())
     assert trace.rad() < 20
 

@@ -8,7 +8,7 @@ import pytest
 from flint import ctx
 
 from certfe.balls import BallMatrix, FloatMatrix
-from certfe.bounds import mirror
+from certfe.bounds import ends, mirror, rows
 
 SIGNS = np.array([1, 1, 1, -1, -1])
 
@@ -42,7 +42,7 @@ class Piece:
 
     def end(self, family):
         field, coupling = (BallMatrix.near(FloatMatrix.from_array(x), 88) for x in (self.field, self.couplings[family]))
-        return mirror.End.of(field, [coupling], [int(sign < 0) for sign in np.diag(self.g)], 88)
+        return ends.End.of(field, [coupling], [int(sign < 0) for sign in np.diag(self.g)], 88)
 
 
 def sliced(pieces, families, n, twist=1):
@@ -120,8 +120,11 @@ def test_rows_and_rings_are_moments_of_the_even_block(seed, n):
 def test_the_bound_computes_the_limit_of_many_slices(seed):
     u, k0, k1 = pieces(seed)
     z = traces(u, k0, k1, 2**22)
-    sites = [u.end(0), u.end(1)]
+    site = ends.Site(u.end(1), u.end(0))
     with ctx.workprec(100):
-        computed = [*mirror.moments(sites, [k0.end(0), k1.end(1)]), *map(mirror.partition, mirror.rings(sites, 4))]
+        computed = [
+            *mirror.moments(site, [k0.end(0), k1.end(1)]),
+            *map(rows.partition, rows.rings([site, site.image()] * 2)),
+        ]
     mu, m = z["z1"] / np.sqrt(z["z0"] * z["z0'"]), (z["z2"] / z["z0"] + z["z2'"] / z["z0'"]) / 2
     assert list(map(float, computed)) == pytest.approx([mu, m, z["ring"], z["twisted"]], rel=1e-5)

@@ -12,11 +12,11 @@ from mpmath import mp
 
 from certfe.bounds import mirror
 from certfe.chains import Chain, models
-from certfe.search.mirror.blocks import absorbed
+from certfe.search.ends.blocks import absorbed
+from certfe.search.ends.objective import Baths
+from certfe.search.ends.rows import Parameters, log_partition, pair_derivatives, site_derivatives
+from certfe.search.ends.wide import Wide
 from certfe.search.mirror.form import mirror_form
-from certfe.search.mirror.objective import Baths
-from certfe.search.mirror.rows import Parameters, log_partition, pair_derivatives, site_derivatives
-from certfe.search.mirror.wide import Wide
 from certfe.search.mirror.witness import witness_of
 
 
@@ -78,7 +78,7 @@ def test_multiplets_give_the_moments_of_the_full_matrices(chain):
     w = witness_of(form, baths, 2, 132, 44)
     ends = [mirror.End.of(*x, 132) for x in zip(w.bath_fields, w.bath_couplings, w.bath_parities, strict=True)]
     with ctx.workprec(200):
-        mu, m = mirror.moments(mirror.site_ends(w, 132), ends)
+        mu, m = mirror.moments(mirror.even_site(w, 132), ends)
         assert abs((Wide.from_arbs([mu.log()]) - baths.log_mu + form.mean).hi[0]) < 1e-26
         assert float((m / mu / mu).log()) == pytest.approx(baths.variance, rel=1e-12)
 

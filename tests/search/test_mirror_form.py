@@ -10,10 +10,10 @@ from mirror_chains import X, Y, Z, hidden, random_mirror_chain, xyz
 
 from certfe.bounds.mirror import misfit
 from certfe.chains import Chain, ExactMatrix, models
+from certfe.search.ends.objective import Baths
+from certfe.search.ends.symmetry import Abelian, Rotations
 from certfe.search.ladder import NotApplicable
 from certfe.search.mirror.form import mirror_form
-from certfe.search.mirror.objective import Baths
-from certfe.search.mirror.symmetry import Abelian, Rotations
 from certfe.search.mirror.witness import witness_of
 
 import oracles

@@ -13,8 +13,9 @@ from certfe.budget import OutOfTime, limited_to
 from certfe.chains import Chain, ExactMatrix, models
 from certfe.errors import BadInput
 from certfe.planner.planner import Planner
+from certfe.search.ends import descent
 from certfe.search.ladder import NotApplicable
-from certfe.search.mirror import MirrorLadder, descent
+from certfe.search.mirror import MirrorLadder
 
 import oracles
 

@@ -18,7 +18,7 @@ def register(commands: options.Commands) -> None:
     options.add_beta(parser)
     options.add_effort(parser)
     parser.add_argument("--memory-limit", metavar="GB", help="in gigabytes (default: half of the machine's)")
-    parser.add_argument("--method", default="auto", help="auto (default), transfer, markov or mirror")
+    parser.add_argument("--method", default="auto", help="auto (default), transfer, markov, mirror or baths")
     parser.add_argument("--window", metavar="L", help="fix the method's size; with auto, the largest window to use")
     options.add_certificate(parser)
 

@@ -7,22 +7,18 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
-from flint import ctx
 
-from certfe.balls import Space
-from certfe.balls.scalars import ball
 from certfe.bounds.mirror import bond_terms
-from certfe.chains import Chain
+from certfe.chains import Chain, ExactMatrix
 from certfe.errors import NotProved
+from certfe.search.ends.blocks import Block
+from certfe.search.ends.parts import MAX_DIM, Parts, normalised, refined_frames, strength
+from certfe.search.ends.structure import ROUNDING, Structure, best_structure
+from certfe.search.ends.wide import Wide, joined
 from certfe.search.ladder import NotApplicable
-from certfe.search.mirror.blocks import Block, Channel
-from certfe.search.mirror.frames import Parts, partner_frame
-from certfe.search.mirror.structure import Structure, best_structure
-from certfe.search.mirror.wide import PREC, Wide, joined
+from certfe.search.mirror.frames import partner_frame
 
-MAX_DIM = 10
 MAX_MISFIT = 0.05  # of the size of the terms; past it the other routes always do better
-_ROUNDING = 1e-14  # weaker couplings, and smaller differences between bonds, are left to the misfit
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +34,7 @@ class MirrorForm:
 
     def at(self, beta: Fraction) -> MirrorForm:
         """The form of β times the chain, in absolute units. The fields of `sites` still lack the `mean`."""
-        with ctx.workprec(PREC):
-            factor = Wide.from_arbs([ball(beta * self.scale)])[0]
+        factor = strength(beta, self.scale)
         sites = tuple(site.scaled(factor) for site in self.sites)
         shifts = tuple(shift * factor for shift in self.shifts)
         return MirrorForm(self.frames, shifts, sites, self.mean * factor, self.misfit * float(factor.hi), Fraction(1))
@@ -52,36 +47,29 @@ def mirror_form(chain: Chain) -> MirrorForm:
 
 @lru_cache(maxsize=16)
 def _mirror_form(chain: Chain, use_sectors: bool) -> MirrorForm:
-    terms, means, scale = _normalised_terms(chain)
+    terms, means, scale = normalised(_terms(chain))
     rough = [term.narrowed() for term in terms]
     partner = partner_frame(Parts.of(rough))
     parts = Parts.of(rough, [Wide(np.eye(chain.dim)), Wide(partner)])
     _require_near_fit(parts)
     basis, structure = best_structure(parts.mirrored(), use_sectors)
-    frames = _refined(terms, [basis, basis.conj() @ partner], structure)
+    frames = refined_frames(lambda x: _miss(Parts.of(terms, x), structure), [basis, basis.conj() @ partner])
     parts = Parts.of(terms, frames)
-    fitted = structure.projected(parts)
+    fitted = _fitted(parts, structure)
     kernels = fitted.kernels[:1] if _alike(*fitted.kernels) else fitted.kernels
-    sites = tuple(_site(structure, fitted.fields[0], kernel) for kernel in kernels)
+    sites = tuple(structure.symmetric_site(fitted.fields[0], kernel, least=ROUNDING)[0] for kernel in kernels)
     shifts = (parts.shifts[0] + (means[0] - means[1]).masked(np.eye(chain.dim) / 2), parts.shifts[1])
     return MirrorForm(tuple(frames), shifts, sites, (means[0] + means[1]).masked(0.5), _misfit(parts, sites), scale)
 
 
-def _normalised_terms(chain: Chain) -> tuple[list[Wide], list[Wide], Fraction]:
-    """The traceless terms and their means, all over a power of two near the size of the former, and that power."""
+def _terms(chain: Chain) -> tuple[ExactMatrix, ExactMatrix]:
     try:
         terms = bond_terms(chain)
     except NotProved as reason:
         raise NotApplicable(f"it has no mirror form: {reason}") from None
     if chain.dim > MAX_DIM:
         raise NotApplicable(f"the mirror route takes sites of dimension {MAX_DIM} at most")
-    size = max(term.traceless().approx_log2_size() for term in terms)
-    if not max(term.mean().approx_log2_size() for term in terms) < size + 50:
-        raise NotApplicable("the terms are too close to a constant for the mirror route")
-    scale = Fraction(2) ** round(size)
-    matrices = [term.traceless() for term in terms] + [term.mean() for term in terms]
-    scaled = [Wide.from_ball((x * (1 / scale)).ball(Space.plain(x.size), PREC)) for x in matrices]
-    return scaled[:2], [mean[0, 0].real for mean in scaled[2:]], scale
+    return terms
 
 
 def _require_near_fit(parts: Parts) -> None:
@@ -96,57 +84,16 @@ def _require_near_fit(parts: Parts) -> None:
         )
 
 
-def _refined(terms: list[Wide], guesses: list[np.ndarray], structure: Structure) -> list[Wide]:
-    """Gauss–Newton steps on both frames, to bring the terms into the structure beyond the accuracy of floats."""
-
-    def defect(frames: list[Wide]) -> np.ndarray:
-        parts = Parts.of(terms, frames)
-        flat = (parts.flat() - structure.projected(parts).flat()).hi
-        return np.concatenate([flat.real, flat.imag])
-
-    frames = [_unitary(Wide.exact(guess)) for guess in guesses]
-    miss, dim = defect(frames), len(guesses[0])
-    if np.abs(miss).max() < 1e-28:
-        return frames
-    units = np.eye(dim * dim).reshape(-1, dim, dim)
-    turns = (units - units.swapaxes(1, 2)) + 1j * (units + units.swapaxes(1, 2))
-    moves = np.concatenate([np.stack([turns, 0 * turns], 1), np.stack([0 * turns, turns], 1)])
-    probe, start = 1e-5, np.array(guesses)
-    ahead, behind = ([defect(list(map(Wide, start + h * move @ start))) for move in moves] for h in (probe, -probe))
-    inverse = np.linalg.pinv((np.array(ahead) - behind).T / (2 * probe), 1e-8)
-    for _ in range(3):
-        step = np.tensordot(inverse @ miss, moves, 1)
-        moved = [_unitary(frame - Wide.exact(turn) @ frame) for frame, turn in zip(frames, step, strict=True)]
-        if not np.linalg.norm(left := defect(moved)) < np.linalg.norm(miss):
-            break
-        frames, miss = moved, left
-    return frames
+def _fitted(parts: Parts, structure: Structure) -> Parts:
+    return structure.projected(replace(parts, kernels=tuple(kernel.hermitian_part() for kernel in parts.kernels)))
 
 
-def _unitary(matrix: Wide) -> Wide:
-    for _ in range(3):
-        matrix = matrix - matrix @ (matrix.adjoint() @ matrix - np.eye(len(matrix.hi))).masked(0.5)
-    return matrix
+def _miss(parts: Parts, structure: Structure) -> Wide:
+    return parts.flat() - _fitted(parts, structure).flat()
 
 
 def _alike(first: Wide, second: Wide) -> bool:
-    return bool(np.abs((first - second).hi).max() < _ROUNDING)
-
-
-def _site(structure: Structure, field: Wide, kernel: Wide) -> Block:
-    """Split Σ A ⊗ Ā into its couplings, which are the eigenvectors of the kernel within each kind of channel."""
-    channels: list[Channel] = []
-    couplings = []
-    for channel, basis, first_components in structure.channel_bases():
-        weights, vectors = (first_components.adjoint() @ kernel @ first_components).real_if(channel.kind).eigh()
-        for at in np.flatnonzero(weights.hi > _ROUNDING)[::-1]:
-            vector = vectors[:, at : at + 1]
-            top = vector.hi.flat[np.argmax(np.abs(vector.hi) > 0.3 * np.abs(vector.hi).max())]
-            strength = weights[at] * (structure.symmetry.size(channel.rank) * (1 if channel.kind else 2))
-            matrix = (basis @ vector).masked(-1 if top.real < 0 else 1) * strength.apply("sqrt")
-            channels.append(channel)
-            couplings.append(matrix.reshape(len(structure.labels), -1))
-    return replace(structure.bare_site(field), channels=tuple(channels), couplings=tuple(couplings))
+    return bool(np.abs((first - second).hi).max() < ROUNDING)
 
 
 def _misfit(parts: Parts, sites: tuple[Block, ...]) -> float:

@@ -2,81 +2,10 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from certfe.budget import checkpoint
-from certfe.search.mirror.wide import Wide, joined
-
-
-@dataclass(frozen=True, eq=False)
-class Parts:
-    """Two traceless terms in given frames, taken apart. Odd sites are conjugated, so a mirror chain looks uniform.
-
-    A bond -Σ X ⊗ conj(Y), with X on the even site, has the kernel Σ vec(X) vec(Y)†. `fields` holds the whole field of
-    an even and of an odd site. So a mirror chain is one with positive semidefinite kernels and equal fields.
-    """
-
-    kernels: tuple[Wide, ...]
-    fields: tuple[Wide, ...]
-    shifts: tuple[Wide, ...]
-
-    @staticmethod
-    def of(terms: Sequence[Wide], frames: Sequence[Wide] | None = None) -> Parts:
-        dim = math.isqrt(len(terms[0].hi))
-        unit = np.eye(dim).reshape(-1, 1)
-        kernels, on_even, on_odd = [], [], []
-        for j, term in enumerate(terms):
-            if frames:
-                frame = frames[j].kron(frames[1 - j])
-                term = frame @ term @ frame.adjoint()
-            table = (
-                term.reshape(dim, dim, dim, dim).transpose(*((1, 3, 0, 2) if j else (0, 2, 1, 3))).reshape(dim**2, -1)
-            )
-            even, odd = table @ unit / dim, table.transpose(1, 0) @ unit / dim
-            kernels.append(even.masked(unit.T) + odd.transpose(1, 0).masked(unit) - table)
-            on_even.append(even.reshape(dim, dim))
-            on_odd.append(odd.reshape(dim, dim))
-        shifts = ((on_even[0] - on_even[1]).masked(0.5), (on_odd[1] - on_odd[0]).masked(0.5))
-        return Parts(tuple(kernels), (on_even[0] + on_even[1], (on_odd[0] + on_odd[1]).conj()), shifts)
-
-    @property
-    def dim(self) -> int:
-        return len(self.fields[0].hi)
-
-    @property
-    def size(self) -> float:
-        return float(np.linalg.norm(self.flat().hi)) / 2**0.5
-
-    def flat(self) -> Wide:
-        return joined(np.concatenate, [x.reshape(-1) for x in (*self.kernels, *self.fields)])
-
-    def mirrored(self) -> Parts:
-        """The nearest mirror chain, in floats."""
-        systems = (np.linalg.eigh(kernel.hermitian_part().hi) for kernel in self.kernels)
-        kernels = tuple(Wide((vectors * np.maximum(values, 0)) @ vectors.conj().T) for values, vectors in systems)
-        field = (self.fields[0] + self.fields[1]).masked(0.5).narrowed()
-        return replace(self, kernels=kernels, fields=(field, field))
-
-    def rotated(self, even: np.ndarray, odd: np.ndarray) -> Parts:
-        """In floats, with the basis changed by `even` on even sites and by conj(odd) on odd sites."""
-        left, right = np.kron(even, even.conj()), np.kron(odd, odd.conj())
-        kernels = tuple(Wide(left @ kernel.hi @ right.conj().T) for kernel in self.kernels)
-        fields = tuple(Wide(v @ field.hi @ v.conj().T) for v, field in zip((even, odd), self.fields, strict=True))
-        return replace(self, kernels=kernels, fields=fields)
-
-    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
-        """Stacks of matrices X and Y such that the chain is a mirror chain if and only if X = Y."""
-        lefts, rights = [self.fields[0].hi[None]], [self.fields[1].hi[None]]
-        for kernel in self.kernels:
-            left, weights, right = np.linalg.svd(kernel.hi)
-            kept = weights > 1e-14 * self.size
-            lefts.append((left * weights).T[kept].reshape(-1, self.dim, self.dim))
-            rights.append((right.conj().T * weights).T[kept].reshape(-1, self.dim, self.dim))
-        return np.concatenate(lefts), np.concatenate(rights)
+from certfe.search.ends.parts import Parts
 
 
 def partner_frame(parts: Parts) -> np.ndarray:

@@ -17,7 +17,7 @@ from flint import arb, ctx
 from certfe.balls import Space
 from certfe.balls.scalars import ball
 from certfe.balls.space import Charge
-from certfe.search.mirror.wide import PREC, Wide
+from certfe.search.ends.wide import PREC, Wide
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,10 @@ class Abelian:
         """The multiplets in conj(left) ⊗ right."""
         return [Space((), self.moduli).add(tuple(-q for q in left), right)]
 
+    def dual(self, label: Charge) -> Charge:
+        """The conjugate multiplet."""
+        return self.fuse(label, (0,) * len(label))[0]
+
     def element(self, out: Charge, rank: Charge, into: Charge) -> Wide:
         """The array [component, state of `out`, state of `into`], for multiplets that the rank connects."""
         return Wide.exact(np.ones((1, 1, 1)))
@@ -49,6 +53,10 @@ class Abelian:
     def lift(self, rank: Charge, out: tuple[Charge, ...], into: tuple[Charge, ...]) -> arb:
         """The reduced element of 1 ⊗ Y over that of Y, between two multiplets (left, right, total) of one left."""
         return arb(1)
+
+    def transposition(self, out: Charge, rank: Charge, into: Charge) -> int:
+        """The sign that a reduced element takes when its operator is transposed."""
+        return self.flip(out, into) * self.flip(rank, (0,) * len(rank))
 
     def connects(self, out: Charge, rank: Charge, into: Charge) -> bool:
         return rank in self.fuse(into, out)
@@ -98,6 +106,31 @@ class Rotations(Abelian):
                 for m in _projections(a)
             )
             return sum(terms, arb(0)) / _element(j, j, k, j - i, i, i)
+
+
+def spin_multiplets(algebra: np.ndarray) -> tuple[np.ndarray, tuple[Charge, ...]] | None:
+    """Real rows that run through the multiplets, and their labels, if the generators span su(2) with Sz diagonal."""
+    if len(algebra) != 3:
+        return None
+    off_diagonal = (algebra * (1 - np.eye(algebra.shape[1]))).reshape(3, -1).view(float)
+    z = np.tensordot(np.linalg.eigh(off_diagonal @ off_diagonal.T)[1][:, 0], algebra, 1)
+    steps, ladders = np.linalg.eigh(np.einsum("aij,bji->ab", algebra, z @ algebra - algebra @ z))
+    if steps[-1] < 1e-6:
+        return None
+    up, doubled = np.tensordot(ladders[:, -1], algebra, 1), np.rint(2 * z.diagonal().real / steps[-1]).astype(int)
+    up = (up / up.flat[np.abs(up).argmax()]).real
+    if doubled[0] < 0:
+        up, doubled = up.T, -doubled
+    states, labels = [], []
+    for spin in sorted(set(doubled[doubled >= 0].tolist()), reverse=True):
+        members = np.eye(len(up))[doubled == spin]
+        _, sizes, mixtures = np.linalg.svd(up @ members.T)
+        for state in mixtures[sizes < 1e-8] @ members:
+            labels.append((spin,))
+            for _ in range(spin + 1):
+                states.append(state / (np.linalg.norm(state) or 1))
+                state = state @ up
+    return (np.array(states), tuple(labels)) if len(states) == len(up) and not np.ptp(doubled % 2) else None
 
 
 def _projections(spin: int) -> range:

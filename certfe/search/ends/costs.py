@@ -1,19 +1,21 @@
-"""Precision, time and memory of the mirror route. Guesses only."""
+"""Precision, time and memory of the bath routes. Guesses only."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+
+import numpy as np
 
 from certfe.balls import Space, limbs
 from certfe.balls.trace import MAX_EIGEN_PREC
-from certfe.bounds.mirror import dual
+from certfe.bounds.ends import dual
+from certfe.search.ends.blocks import Block
+from certfe.search.ends.symmetry import Rotations
 from certfe.search.ladder import Work
-from certfe.search.mirror.blocks import Block
-from certfe.search.mirror.symmetry import Rotations
 
-RING_BITS = 11  # of Y, beyond those that rounding takes
+_RING_BITS = 11  # of Y, beyond those that rounding takes
 _EIGENVECTOR_BITS = 102  # what `trace_exp` can make of eigenvectors in floats, before any losses
 
 
@@ -24,11 +26,19 @@ def _row_work(site: Space, length: int, is_real: bool) -> Work:
 
 @dataclass(frozen=True)
 class Costs:
-    """For one mirror chain. `norm` is about that of a bond with its fields, β included."""
+    """For a chain of such sites, β included, with one bath for each."""
 
     sites: tuple[Block, ...]
-    is_real: bool
-    norm: float
+
+    @property
+    def is_real(self) -> bool:
+        return not np.iscomplexobj(self.sites[0].field.hi)
+
+    @cached_property
+    def norm(self) -> float:
+        """About that of a bond with its fields."""
+        site = self.sites[0]
+        return float(np.abs(site.field.hi).max() + sum(np.abs(x.hi).max() ** 2 for x in site.full_couplings()))
 
     def _work(self, length: float) -> Work:
         """On a row of this many sites. A bath counts as the sites it was grown from, or a fraction if it was cut."""
@@ -59,8 +69,11 @@ class Costs:
         halved = 0.7 if 0 in self.sites[0].symmetry.moduli else 1
         return len(self.sites) * (0.05 + halved * self._trace_seconds(self.row_length(size), prec))
 
-    def ring_seconds(self, length: int) -> float:
-        return 0.005 * length + self._trace_seconds(length, self.precision(length, RING_BITS))
+    def ring_precision(self, length: float) -> int:
+        return self.precision(length, _RING_BITS)
+
+    def ring_seconds(self, length: float) -> float:
+        return 0.005 * length + self._trace_seconds(length, self.ring_precision(length))
 
     def memory(self, length: float, prec: int) -> float:
         return 9 * self._work(length).ball_bytes(prec)

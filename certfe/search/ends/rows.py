@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from certfe.budget import checkpoint
-from certfe.search.mirror.blocks import Block, Channel, Sector, absorbed, block_diagonal, sectors
-from certfe.search.mirror.wide import Wide, joined, total
+from certfe.search.ends.blocks import Block, Channel, Sector, absorbed, block_diagonal, sectors
+from certfe.search.ends.wide import Wide, joined, total
 
 _CHUNK = 1 << 17  # entries of the rotated derivatives that are held at a time
 _CLOSE_LEVELS = 1e-5
@@ -43,6 +43,12 @@ class Parameters:
 
     def __len__(self) -> int:
         return len(self.matrix)
+
+    def transposed(self, bath: Block) -> Parameters:
+        """The same parameters, as they act on `bath.transposed()`."""
+        ranks = [(0,) * len(bath.symmetry.moduli), *(channel.rank for channel in bath.channels)]
+        signs = np.array([bath.transposition(rank) for rank in ranks])[self.matrix, self.row, self.col]
+        return replace(self, row=self.col, col=self.row, phase=self.phase * signs)
 
     def moved(self, bath: Block, step: np.ndarray) -> Block:
         change = np.zeros((1 + len(bath.couplings), *bath.field.hi.shape), bath.field.hi.dtype)
@@ -90,6 +96,23 @@ def _levels(left: Block, right: Block) -> list[_Level]:
     weights = _boltzmann(left, parts, list(energies))[1]
     whole = total([weight.sum() for weight in weights])
     return list(map(_Level, parts, energies, vectors, (weight / whole for weight in weights)))
+
+
+def slope(left: Block, right: Block, by: Parameters) -> Wide:
+    """The derivative of log Z by the right bath alone. It costs far less than the mixed ones."""
+    tables = []
+    for level in _levels(left, right):
+        checkpoint()
+        part, gather = level.sector, Wide.exact(level.sector.right == np.arange(len(right.labels))[:, None])
+        tables.append(gather @ (joined(np.stack, part.slopes(left, False)) * _density(level)) @ gather.adjoint())
+    table = total(tables)
+    direct, mirrored = table[by.matrix, by.row, by.col], table[by.matrix, by.col, by.row]
+    return -(direct.masked(by.phase) + mirrored.masked(by.phase.conj() * by.mirror)).real
+
+
+def _density(level: _Level) -> Wide:
+    """The transpose of the sector's share of the thermal state."""
+    return (level.vectors * level.probabilities).conj() @ level.vectors.transpose(1, 0)
 
 
 def pair_derivatives(bath: Block, parameters: Parameters) -> Derivatives:
@@ -180,8 +203,7 @@ def _duhamel(level: _Level, rows: slice) -> Wide:
 
 def _bond_curvature(level: _Level, by: Parameters, multiplets: int) -> Wide:
     """The thermal mean of the bond's own mixed derivative, since it is a product of the two baths' couplings."""
-    part, vectors = level.sector, level.vectors
-    density = (vectors * level.probabilities).conj() @ vectors.transpose(1, 0)
+    part, density = level.sector, _density(level)
     table = joined(np.stack, [density.masked(0), *(weight * density for weight in part.weights)])
     state = np.full((multiplets, multiplets), -1)
     state[part.left, part.right] = np.arange(len(part.left))

@@ -12,8 +12,8 @@ from flint import arb
 
 from certfe.balls import Space
 from certfe.balls.space import Charge
-from certfe.search.mirror.symmetry import Abelian
-from certfe.search.mirror.wide import Wide, joined, total
+from certfe.search.ends.symmetry import Abelian
+from certfe.search.ends.wide import Wide, joined, total
 
 Labels = tuple[Charge, ...]
 
@@ -52,9 +52,25 @@ class Block:
         root = factor.apply("sqrt")
         return replace(self, field=self.field * factor, couplings=tuple(matrix * root for matrix in self.couplings))
 
+    def signed(self, signs: Sequence[int]) -> Block:
+        return replace(self, couplings=tuple(x.masked(sign) for x, sign in zip(self.couplings, signs, strict=True)))
+
     def allowed(self, rank: Charge) -> np.ndarray:
         """The pairs of multiplets that an operator of this rank connects."""
         return np.array([[self.symmetry.connects(a, rank, b) for b in self.labels] for a in self.labels])
+
+    def transposed(self) -> Block:
+        """As the left factor of `sectors`, this stands for the block itself, with the adjoints of its couplings."""
+        couplings = (
+            x.masked(self.transposition(c.rank)).transpose(1, 0)
+            for c, x in zip(self.channels, self.couplings, strict=True)
+        )
+        labels = tuple(map(self.symmetry.dual, self.labels))
+        return replace(self, labels=labels, field=self.field.conj(), couplings=tuple(couplings))
+
+    def transposition(self, rank: Charge) -> np.ndarray:
+        """What `transposed` multiplies the reduced elements by."""
+        return _signs(self.symmetry, self.labels, rank)
 
     def diagonalised(self) -> Block:
         """The same bath in the eigenbasis of its field, with rising levels of which the lowest is zero."""
@@ -78,12 +94,13 @@ class Block:
 
     def full_couplings(self) -> list[Wide]:
         """Every component of every channel, as a matrix on all the states."""
-        owner = self._owners()
-        stacks = [
-            self._elements(channel.rank) * reduced[np.ix_(owner, owner)]
-            for channel, reduced in zip(self.channels, self.couplings, strict=True)
-        ]
+        stacks = [self.components(x.rank, reduced) for x, reduced in zip(self.channels, self.couplings, strict=True)]
         return [stack[q] for stack in stacks for q in range(len(stack.hi))]
+
+    def components(self, rank: Charge, reduced: Wide) -> Wide:
+        """The stack of an operator's full matrices."""
+        owner = self._owners()
+        return self._elements(rank) * reduced[..., owner[:, None], owner]
 
     def with_full(self, field: Wide, couplings: Sequence[Wide]) -> Block:
         """The inverse of `full_field` and `full_couplings`. What breaks the symmetry is dropped."""
@@ -102,6 +119,11 @@ class Block:
     def _elements(self, rank: Charge) -> Wide:
         rows = [joined(np.block, [_element(self.symmetry, a, rank, b) for b in self.labels]) for a in self.labels]
         return joined(np.hstack, rows)
+
+
+@lru_cache(maxsize=64)
+def _signs(symmetry: Abelian, labels: Labels, rank: Charge) -> np.ndarray:
+    return np.array([[symmetry.transposition(a, rank, b) for b in labels] for a in labels])
 
 
 @cache

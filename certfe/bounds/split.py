@@ -1,0 +1,87 @@
+"""A uniform chain written with letters, and the baths that stand for its two halves (proofs/baths.md, section 1)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from certfe.balls import BallMatrix, combine
+from certfe.bounds.ends import End, Site, bond_misfit
+from certfe.chains import ExactMatrix
+from certfe.errors import NotProved
+
+
+@dataclass(frozen=True)
+class Bath:
+    """K, the R_a, and a grade for each state."""
+
+    field: BallMatrix
+    couplings: tuple[BallMatrix, ...]
+    grades: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return self.field.rows.dim
+
+
+@dataclass(frozen=True)
+class Split:
+    """In the `frame`, the term is near (u/2 + t)⊗1 + 1⊗(u/2 - t) - Herm Σ A_a⊗B_a.
+
+    With a `reflection` V the B_a are not stored: they are `signs`[a] · V A_a† V.
+    """
+
+    frame: BallMatrix
+    shift: BallMatrix
+    field: BallMatrix
+    grades: tuple[int, ...]
+    rightward: tuple[BallMatrix, ...]
+    leftward: tuple[BallMatrix, ...]
+    reflection: tuple[int, ...]
+    signs: tuple[int, ...]
+
+    def site(self, prec: int) -> Site:
+        right = End.of(self.field, self.rightward, self.grades, prec)
+        if not self.reflection:
+            if len(self.leftward) != len(self.rightward) or self.signs:
+                raise NotProved("without a reflection there must be one B for each A, and no signs")
+            return Site(End.of(self.field, self.leftward, self.grades, prec), right)
+        v = self._reflection().ball(right.space, prec)
+        left = self.turned(right).mapped(lambda x: v @ x @ v)
+        field = combine([(Fraction(1, 2), left.field), (Fraction(1, 2), right.field)])
+        return Site(replace(left, field=field), replace(right, field=field))
+
+    def _reflection(self) -> ExactMatrix:
+        """V must be a symmetric signed permutation that keeps the grades."""
+        size, images = len(self.grades), [abs(number) - 1 for number in self.reflection]
+        if self.leftward or len(self.signs) != len(self.rightward) or not set(self.signs) <= {1, -1}:
+            raise NotProved("with a reflection there must be one sign for each A, and no B")
+        if sorted(images) != list(range(size)) or [self.grades[image] for image in images] != list(self.grades):
+            raise NotProved("the reflection must permute the states of each grade")
+        v = ExactMatrix(size, (((at, images[at], 1), 1 if x > 0 else -1) for at, x in enumerate(self.reflection)))
+        if v != v.adjoint():
+            raise NotProved("the reflection must be its own inverse")
+        return v
+
+    def turned(self, end: End) -> End:
+        """Where there is a reflection: the right bath that is a copy of this left one (Lemma 4)."""
+        return replace(end, letters={key: x.adjoint() * self.signs[key[0]] for key, x in end.letters.items()})
+
+    def end(self, bath: Bath, prec: int) -> End:
+        if len(bath.couplings) != len(self.rightward):
+            raise NotProved("a bath must have one coupling for each of the site's")
+        if bath.field.rows.moduli != self.field.rows.moduli:
+            raise NotProved("the site and the baths must be stored by the same kinds of charge")
+        return End.of(bath.field, bath.couplings, bath.grades, prec)
+
+    def pair(self, baths: tuple[Bath, ...], prec: int) -> tuple[End, End]:
+        """The left and the right bath."""
+        if len(baths) != (1 if self.reflection else 2):
+            raise NotProved("baths come in pairs, or singly where there is a reflection")
+        left = self.end(baths[0], prec)
+        return left, self.turned(left) if self.reflection else self.end(baths[1], prec)
+
+    def misfit(self, term: ExactMatrix, prec: int) -> Fraction:
+        """ε, for a term that includes β."""
+        site = self.site(prec)
+        return bond_misfit(term, site.right, site.left, [self.frame] * 2, [self.shift] * 2)

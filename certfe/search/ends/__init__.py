@@ -1,0 +1,1 @@
+"""What the searches of both bath routes share: symmetries, baths, their Gauss–Newton steps and their ladder."""
