@@ -112,6 +112,10 @@ class BallMatrix:
         """The midpoint as an exact matrix. This is a new guess, not an enclosure."""
         return replace(self, radius=arb(0))
 
+    def pattern(self) -> np.ndarray:
+        """Which entries of the midpoint are not zero."""
+        return layouts.to_dense(self.layout, self.data).any(axis=(0, 1))
+
     def masked(self, keep: np.ndarray) -> BallMatrix:
         """The exact matrix with the midpoint's entries where `keep` is true, and zeros elsewhere. Not an enclosure."""
         layout, data = layouts.from_dense(layouts.to_dense(self.layout, self.data) * keep, self.rows, self.cols)

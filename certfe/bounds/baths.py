@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -71,7 +71,7 @@ class Pair(NamedTuple):
     growth: Growth
 
 
-def _require_shapes(chain: Chain, witness: BathsWitness) -> None:
+def require_shapes(chain: Chain, witness: BathsWitness) -> None:
     if not chain.can_be_blocked:
         raise NotProved("the chain's cells are too large")
     if not witness.powers or min(witness.powers) < 1:
@@ -93,14 +93,14 @@ def ring_norms(site: Site, bath: End, probes: tuple[End, End], powers: Sequence[
     return Norms(*zip(*found, strict=True))
 
 
-def pair_of(witness: BathsWitness) -> Pair:
-    """Raises `NotProved` unless the hypotheses of the Theorem hold."""
+def pair_of(witness: BathsWitness, site_at: Callable[[int], Site]) -> Pair:
+    """For the site that `site_at` gives at a precision. Raises `NotProved` unless the Theorem's hypotheses hold."""
     split, prec, coarse = witness.split, witness.precision, witness.ring_precision
-    site, (x, y) = split.site(prec), split.pair(witness.baths, prec)
+    site, (x, y) = site_at(prec), split.pair(witness.baths, prec)
     overlap = pairing(x, [], y)
     mu = pairing(x, [site], y) / overlap
     norms = ring_norms(
-        split.site(coarse), split.end(witness.baths[0], coarse), split.pair(witness.probes, coarse), witness.powers, mu
+        site_at(coarse), split.end(witness.baths[0], coarse), split.pair(witness.probes, coarse), witness.powers, mu
     )
     left = Moments.of(x, site)
     right = left if split.reflection else Moments.of(y, site.reversed())
@@ -111,10 +111,10 @@ def pair_of(witness: BathsWitness) -> Pair:
 
 def pressure(chain: Chain, beta: Fraction, witness: BathsWitness) -> PressureBounds:
     """log μ + log(1 - δ) - ε ≤ p ≤ log μ + log(1 + δ) + ε for a cell (the Theorem). Holds for every witness."""
-    _require_shapes(chain, witness)
+    require_shapes(chain, witness)
     epsilon, sites = witness.split.misfit(chain.term * beta, witness.precision), chain.cell
     with ctx.workprec(witness.precision + 64):
-        pair = pair_of(witness)
+        pair = pair_of(witness, witness.split.site)
         delta = pair.growth.delta
         lower, upper = lower_end((pair.mu * (1 - delta)).log()), upper_end((pair.mu * (1 + delta)).log())
     parts = {"baths": (upper - lower) / sites, "misfit": 2 * epsilon / sites}

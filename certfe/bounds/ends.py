@@ -8,9 +8,10 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from flint import arb
 
 from certfe.balls import BallMatrix, Space, combine
-from certfe.balls.scalars import upper_end
+from certfe.balls.scalars import ball, upper_end
 from certfe.balls.space import Charge
 from certfe.bounds.pressure import hermitian_witness
 from certfe.chains import ExactMatrix
@@ -25,11 +26,13 @@ class End:
     """A bath, or a site as one bond sees it (section 1).
 
     `letters` holds the part of each grade of each coupling, by the coupling's number and the grade, unless it is zero.
+    A site may have further couplings that are not known. `slack` bounds the sum of their squared norms.
     """
 
     field: BallMatrix
     letters: Mapping[tuple[int, int], BallMatrix]
     grades: tuple[int, ...]
+    slack: Fraction = Fraction(0)
 
     @staticmethod
     def of(field: BallMatrix, couplings: Sequence[BallMatrix], grades: Sequence[int], prec: int) -> End:
@@ -95,7 +98,12 @@ def bond(left: End, right: End, twist: int = 0, between: Space | None = None) ->
     for key in sorted(left.letters.keys() & right.letters.keys()):
         sign = -1 if (twist & key[1]).bit_count() % 2 else 1
         total = combine([(1, total), (-sign, left.letters[key].pad("right", middle).kron(right.letters[key]))])
-    return total.hermitian_part()
+    return total.hermitian_part().widened(bond_slack(left, right))
+
+
+def bond_slack(left: End, right: End) -> arb:
+    """Bounds what the unknown couplings add to a bond (Lemma 6)."""
+    return ball(left.slack * right.slack).sqrt()
 
 
 def bond_misfit(

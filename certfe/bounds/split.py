@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from certfe.balls import BallMatrix, combine
+import numpy as np
+
+from certfe.balls import BallMatrix, Space, combine
 from certfe.bounds.ends import End, Site, bond_misfit
 from certfe.chains import ExactMatrix
 from certfe.errors import NotProved
@@ -85,3 +87,21 @@ class Split:
         """ε, for a term that includes β."""
         site = self.site(prec)
         return bond_misfit(term, site.right, site.left, [self.frame] * 2, [self.shift] * 2)
+
+    def exact_site(self, term: ExactMatrix, prec: int) -> Site:
+        """A site whose chain is exactly that of the term, in a unitary frame (proofs/ends.md, Lemma 6)."""
+        slack = len(self.grades) ** 2 * self.misfit(term, prec)
+        self.require_graded(term)
+        return Site(*(replace(end, slack=slack) for end in self.site(prec)))
+
+    def require_graded(self, term: ExactMatrix) -> None:
+        """The term must keep the grades exactly in the unitary frame, or twisted rings say nothing of its chain."""
+        if not any(self.grades):
+            return
+        frame, dim = self.frame.on(Space.plain(len(self.grades))).at(66), len(self.grades)
+        sources = [{self.grades[i] for i in np.flatnonzero(column)} for column in self.frame.pattern().T]
+        if not ((frame.adjoint() @ frame).shifted(-1).norm() < 1 and all(len(x) == 1 for x in sources)):
+            raise NotProved("the frame must be invertible, and must not mix the grades")
+        grade = [x.pop() for x in sources]
+        if any(grade[i // dim] ^ grade[i % dim] != grade[j // dim] ^ grade[j % dim] for i, j, _ in term.entries):
+            raise NotProved("the term does not keep the grades")

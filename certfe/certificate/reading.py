@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 from pathlib import Path
 from typing import Any, get_args, get_origin, get_type_hints
@@ -11,7 +12,7 @@ from certfe.bounds.derivatives import coupled
 from certfe.bounds.free_energy import Evidence
 from certfe.bounds.routes import ROUTES
 from certfe.certificate import fields
-from certfe.certificate.statement import FORMAT, QUANTITIES, VERSION, Certificate, Statement
+from certfe.certificate.statement import FORMAT, QUANTITIES, VERSION, Certificate, Statement, is_optional
 from certfe.chains import Chain, ExactMatrix
 from certfe.chains.chain import sites_of
 from certfe.errors import BadInput
@@ -99,26 +100,30 @@ def _evidence(value: Any, statement: Statement, version: int) -> Evidence:
     route, coupling = ROUTES[value["route"]], fields.rational(value["coupling"], "a coupling")
     if coupling and not statement.operators:
         raise BadInput("a coupling must be 0 where there is no operator")
-    witness = _record(value["witness"], route.witness, f"a {route.name} witness")
+    witness = _record(value["witness"], route.witness, f"a {route.name} witness", version)
     if route.log2_states(coupled(statement.chain, statement.operators, coupling), witness) > fields.MAX_LOG2_STATES:
         raise BadInput(f"a {route.name} witness needs a space of more than 2^{fields.MAX_LOG2_STATES} states")
     return Evidence(fields.positive_rational(value["beta"], "the β of a witness"), witness, coupling)
 
 
-def _record(value: Any, kind: type, title: str) -> Any:
-    kinds = get_type_hints(kind)
-    stored = fields.record(value, kinds, title)
-    return kind(**{name: _witness_field(stored[name], of, name) for name, of in kinds.items()})
+def _record(value: Any, kind: type, title: str, version: int) -> Any:
+    """From version 2 on, an optional field may be left out. Version 1 has no such fields."""
+    kinds, given = get_type_hints(kind), value if isinstance(value, dict) and version > 1 else {}
+    names = [x.name for x in dataclasses.fields(kind) if not is_optional(x) or x.name in given]
+    stored = fields.record(value, names, title)
+    return kind(**{name: _witness_field(stored[name], kinds[name], name, version) for name in names})
 
 
-def _witness_field(value: Any, kind: Any, name: str) -> Any:
+def _witness_field(value: Any, kind: Any, name: str, version: int) -> Any:
     if kind is int:
         least = 2 if name in ("window", "ring") or name.endswith("precision") else -fields.MAX_PRECISION
         return fields.integer(value, f"'{name}'", least, fields.MAX_PRECISION)
     if get_origin(kind) is tuple:
-        return tuple(_witness_field(item, get_args(kind)[0], name) for item in fields.items(value, f"'{name}'"))
+        return tuple(
+            _witness_field(item, get_args(kind)[0], name, version) for item in fields.items(value, f"'{name}'")
+        )
     if isinstance(kind, type) and kind is not BallMatrix:
-        return _record(value, kind, f"'{name}'")
+        return _record(value, kind, f"'{name}'", version)
     if value is None and kind is not BallMatrix:
         return None
     return fields.dyadic_matrix(value, f"'{name}'")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import Field, dataclass, replace
 from fractions import Fraction
 
 from certfe.balls import Enclosure
@@ -135,6 +135,11 @@ class Certificate:
             claim = f"[{exact_text(self.claim.lower)}, {exact_text(self.claim.upper)}]"  # rounding could make it true
             raise NotProved(f"the claim {claim} {verdict}: the witnesses prove {proved}")
         return proved
+
+
+def is_optional(field: Field) -> bool:
+    """Whether a field of a witness is stored only where it differs from its default."""
+    return "optional" in field.metadata
 
 
 def _more_precise(evidence: Evidence) -> Evidence:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import json
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -14,7 +14,7 @@ from flint import fmpz
 from certfe.balls import BallMatrix, Space
 from certfe.balls.layout import Key
 from certfe.bounds.routes import route_of
-from certfe.certificate.statement import FORMAT, QUANTITIES, Certificate
+from certfe.certificate.statement import FORMAT, QUANTITIES, Certificate, is_optional
 from certfe.chains import ExactMatrix
 from certfe.files import PathLike, write_atomically
 
@@ -24,7 +24,7 @@ def write_certificate(certificate: Certificate, path: PathLike) -> None:
     chain_keys = ["dim", "terms", "uncertainty"] + ["group"] * (chain.group > 1)
     document = {
         "format": FORMAT,
-        "version": max([1 + (chain.group > 1), *(route_of(item.witness).since for item in certificate.evidence)]),
+        "version": max([1 + (chain.group > 1), *(_version(item.witness) for item in certificate.evidence)]),
         "quantity": statement.quantity,
         **{name: _value(getattr(statement, name)) for name in sorted(QUANTITIES[statement.quantity])},
         "claim": {"lower": _value(certificate.claim.lower), "upper": _value(certificate.claim.upper)},
@@ -43,6 +43,17 @@ def write_certificate(certificate: Certificate, path: PathLike) -> None:
     write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
+def _stored(record: Any) -> dict[str, Any]:
+    parts = ((x, getattr(record, x.name)) for x in fields(record))
+    return {x.name: part for x, part in parts if not (is_optional(x) and part == x.default)}
+
+
+def _version(witness: Any) -> int:
+    """The first that has its route and all its fields."""
+    newer = any(is_optional(x) and x.name in _stored(witness) for x in fields(witness))
+    return max(route_of(witness).since, 1 + newer)
+
+
 def _value(value: Any) -> Any:
     if isinstance(value, Fraction):
         return f"{fmpz(value.numerator)}/{fmpz(value.denominator)}".removesuffix("/1")
@@ -59,7 +70,7 @@ def _value(value: Any) -> Any:
             "blocks": [_block(key, block) for key, block in blocks.items() if block.any()],
         }
     if is_dataclass(value):
-        return {name: _value(part) for name, part in vars(value).items()}
+        return {name: _value(part) for name, part in _stored(value).items()}
     return None if value is None else int(value)
 
 
