@@ -14,6 +14,7 @@ from certfe.balls.scalars import approx_log2, ball, ends
 from certfe.chains.exact import ExactMatrix
 
 PRECISION = 256
+_KEPT_BITS = 212  # fewer, so that Arb's last bits reach neither a certificate nor a sweep's fingerprint
 
 
 class Constant(NamedTuple):
@@ -48,8 +49,10 @@ def rounded(pieces: Pieces) -> tuple[ExactMatrix, Fraction]:
         if constants:
             with ctx.workprec(PRECISION):
                 lower, upper = ends(product(constants))
-            total += matrix * ((lower + upper) / 2)
-            error += norm_bound(matrix) * (upper - lower) / 2
+            unit = Fraction(2) ** (math.floor(approx_log2(max(-lower, upper))) - _KEPT_BITS)
+            centre = round(upper / unit) * unit
+            total += matrix * centre
+            error += norm_bound(matrix) * max(upper - centre, centre - lower, unit)
     return total, _power_of_ten_above(error)
 
 

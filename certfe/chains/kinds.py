@@ -31,6 +31,10 @@ class Site:
         return len(self.parity)
 
     @property
+    def is_spin(self) -> bool:
+        return self.kind.startswith("spin ")
+
+    @property
     def sign(self) -> ExactMatrix:
         """(-1) to the number of fermions: this site's factor in a Jordan–Wigner string."""
         return ExactMatrix.diagonal(1 - 2 * p for p in self.parity)
@@ -109,13 +113,18 @@ def clock(dim: int) -> Site:
     return Site(f"clock variables with {dim} states", (0,) * dim, f"s = 0 to {dim - 1}", operators)
 
 
+def has(site: Site, name: str, cell: Sequence[Site]) -> bool:
+    """A spin 1/2 has an n only in a cell of spins, so that it is never counted among fermions or bosons."""
+    return name in site.operators and not (name == "n" and site.is_spin and not all(x.is_spin for x in cell))
+
+
 def summed(sites: Sequence[Site], name: str) -> ExactMatrix | None:
     """An even operator, summed over those of the sites that have it."""
     dims = [site.dim for site in sites]
     copies = [
         site.operators[name].padded(math.prod(dims[:k]), math.prod(dims[k + 1 :]))
         for k, site in enumerate(sites)
-        if name in site.operators
+        if has(site, name, sites)
     ]
     return sum(copies[1:], copies[0]) if copies else None
 

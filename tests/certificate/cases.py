@@ -98,8 +98,27 @@ LADDER = "'Sx(0) Sx(2) + Sy(0) Sy(2)'"
 # Sx has the eigenvalues of Sz, so for spin 1 this is a classical chain written with square roots.
 TURNED = "'SxSx' --spin 1"
 
+
+def free_spins(field):
+    """f per spin at β = 1 of uncoupled spins 1/2 and 1."""
+    with mp.workdps(40):
+        x = mp.mpf(field.numerator) / field.denominator
+        return Fraction(str(-(mp.log(2 * mp.cosh(x / 2)) + mp.log(1 + 2 * mp.cosh(x))) / 2))
+
+
+# The sample samples/group-v2.json.
+GROUP = Case("free-energy 'Sz(0)' --spin 1/2,1 --uncertainty 1e-3 --beta 1", lambda: free_spins(1 + TENTH**3), 2.1e-3)
+
 FRESH = {
     **STORED,
+    "group": GROUP,
+    "energy of a group": Case(
+        "observe 'Sz(0)' energy --spin 1/2,1 --beta 1 --width 1e-2",
+        lambda: derivative(free_spins, Fraction(1)),
+        1e-2,
+    ),
+    "ladder": free_energy("ladder -p Jrung=0", 1, "mirror", 4, lambda: oracles.heisenberg(1), 1e-2),
+    "enclosed number": free_energy("'tan(atan(1)) S.S'", 1, "mirror", 4, lambda: oracles.heisenberg(1), 1e-8),
     "real transfer": free_energy("ising", "0.1", "transfer", 4, lambda: oracles.ising(TENTH), 1e-3),
     "blocked transfer": free_energy(LADDER, "0.1", "transfer", 3, lambda: oracles.xy(TENTH), 1e-2),
     "span 3 markov": free_energy(LADDER, "0.1", "markov", 4, lambda: oracles.xy(TENTH), 1e-4),

@@ -10,7 +10,7 @@ import sys
 from fractions import Fraction
 
 import pytest
-from cases import FRESH, STORED
+from cases import FRESH, GROUP, STORED
 from readers import (
     CHECKER,
     READERS,
@@ -52,6 +52,15 @@ def test_a_new_certificate_is_accepted(name, tmp_path):
 @pytest.mark.parametrize("name", STORED)
 def test_a_stored_sample_is_still_accepted(reader, name):
     assert_proves(reader, SAMPLES / f"{name}-v1.json", STORED[name])
+
+
+@each_reader
+def test_a_group_needs_version_2_and_divides_the_claim(reader, tmp_path):
+    assert_proves(reader, SAMPLES / "group-v2.json", GROUP)
+    stored = json.loads((SAMPLES / "group-v2.json").read_text())
+    assert_refused(reader(saved({**stored, "version": 1}, tmp_path)), 2)
+    for group, status in ((0, 2), (1, 1), (3, 1), (7, 2), ("2", 2)):
+        assert_refused(reader(saved({**stored, "chain": {**stored["chain"], "group": group}}, tmp_path)), status)
 
 
 @each_reader

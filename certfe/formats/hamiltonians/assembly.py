@@ -44,13 +44,14 @@ def is_clock(site: Site) -> bool:
     return "M" in site.operators
 
 
-def _local(site: Site, name: str) -> ExactMatrix:
-    if name in site.operators:
+def _local(site: Site, name: str, cell: Sequence[Site]) -> ExactMatrix:
+    if kinds.has(site, name, cell):
         return site.operators[name]
-    if name in PAULI and site.kind.startswith("spin "):
+    if name in PAULI and site.is_spin:
         raise BadInput(f"the Pauli matrix {name} needs spin 1/2, but a site has dimension {site.dim}: use Sx, Sy, Sz")
-    known = ["X", "X†", "Z", "Z†", "M", "P.P"] if is_clock(site) else list(site.operators)
+    known = ["X", "X†", "Z", "Z†", "M", "P.P"] if is_clock(site) else [x for x in site.operators if x != name]
     hint = "; --kind says what the sites of a matrix are" if site.assumed else ""
+    hint += "; to pick one site of the cell, name its leg, as in n_{i,1}" * (len(set(cell)) > 1)
     raise BadInput(f"a site of {site.kind} has no operator {name}. It has: {', '.join(known) or 'none'}{hint}")
 
 
@@ -93,7 +94,7 @@ def pieces_of(polynomial: Polynomial, cell: Sequence[Site], start: int, length: 
         factors = list(identities)
         for at, name in monomial.factors:
             allowance.spend(4 * len(factors[at].entries))
-            factors[at] = factors[at] @ _local(sites[at], name)
+            factors[at] = factors[at] @ _local(sites[at], name, cell)
         odd = [at for at, name in monomial.factors if is_odd(name)]
         if len(odd) % 2:
             raise BadInput(f"the term {written({monomial: ONE})} is odd: fermions must come in pairs in every product")
@@ -175,7 +176,7 @@ def chain_of(
 
 
 def _legend(names: set[str], sites: Sequence[Site]) -> str:
-    if kinds.spin(2).kind not in {site.kind for site in sites}:
+    if not (all(site.is_spin for site in sites) and any(site.dim == 2 for site in sites)):
         return ""
     remarks = ["X, Y, Z are Pauli matrices"] * bool(names & PAULI) + ["n = (1 + Z)/2"] * ("n" in names)
     return f" ({'; '.join(remarks)})" if remarks else ""
@@ -207,6 +208,13 @@ def _formula(terms: Sequence[Polynomial], legs: Sequence[str]) -> str:
     if len(terms) == 1:
         return f"Σ_i [{written(terms[0], legs)}]"
     return " + ".join(f"Σ_(i ≡ {k} mod {len(terms)}) [{written(term, legs)}]" for k, term in enumerate(terms))
+
+
+def matrix_observable(pieces: Pieces, chain: Chain, notes: tuple[str, ...] = ()) -> Observable:
+    """Hermitian, on whole groups of sites from site 0 on, and averaged over the groups."""
+    matrix, error = rounded(pieces)
+    notes += ("The matrix acts on whole cells, and is averaged over them.",) * (chain.group > 1)
+    return Observable((matrix * chain.group,), notes=notes, error=error)
 
 
 def observable_of(

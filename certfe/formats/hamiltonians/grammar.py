@@ -18,6 +18,7 @@ MAX_NESTING = 32
 OPERATOR = r"(?:S\^?[xyzpmXYZ+-]|s[xyzpm]|σ\^?[xyz]|[XYZIxyz])"
 DAGGER = r"(?:_?dag(?:ger)?|\^?†|\^(?:\\?dag(?:ger)?|\{(?:†|\\?dag(?:ger)?)\}))"
 SPIN = r"(?:\\?up(?:arrow)?|\\?down(?:arrow)?|dn|↑|↓|\\?sigma|σ)"
+AXIS = r"\^(?:[xyz+-]|\{[xyz+-]\})"
 LEG = "(?:[0-9]|[abcABC])"
 _FUNCTIONS = "|".join(FUNCTIONS)
 _UNREAD = {
@@ -40,9 +41,10 @@ def site_pattern(indices: str = "ij") -> str:
 
 
 def mode_pattern(site: str) -> str:
-    """An operator that is a word of its own: its dagger and its spin may stand before or after its site."""
+    """An operator that is a word of its own: its dagger, spin or axis may stand before or after its site."""
     marks = rf"{DAGGER}?(?:_?{SPIN}|_\{{{SPIN}\}})?"
-    return rf"(?:[cbnM]{marks}{site}?{marks}|[XZ](?:{DAGGER}{site}?|{site}{DAGGER}))"
+    clock = rf"[XZ](?:{DAGGER}{site}?|{site}{DAGGER})"
+    return rf"(?:[cbnM]{marks}{site}?{marks}|{clock}|[Sσ](?:{site}{AXIS}|(?=\^\{{){AXIS}{site}?))"
 
 
 SITE = site_pattern()
@@ -82,7 +84,7 @@ def _parser(parameters: frozenset[str]) -> Lark:
     terminals = rf"""
 FUNCTION.5: /{free}(?:{_FUNCTIONS})(?= *\()|√/
 STAGGER.5: /\( *- *1 *\) *(?:\^|\*\*) *{exponent}/
-DOT.4: /S{site}? *[.·⋅] *S{site}?(?!\w)|{free}P{site}? *[.·⋅] *P{site}?(?!\w)/
+DOT.4: /{free}S{site}? *[.·⋅] *S{site}?(?!\w)|{free}P{site}? *[.·⋅] *P{site}?(?!\w)/
 MODE.3: /{free}{mode_pattern(site)}(?!(?<=\w)\w|_)/
 OPERATORS.2: /(?:{OPERATOR}{site}?)+(?!(?<=\w)\w)/
 """
@@ -90,7 +92,7 @@ OPERATORS.2: /(?:{OPERATOR}{site}?)+(?!(?<=\w)\w)/
 
 
 def _shadows(name: str) -> bool:
-    return name == "j" or name in FUNCTIONS or bool(re.fullmatch(f"{mode_pattern(SITE)}|P{SITE}?", name))
+    return name in ("j", "S_j") or name in FUNCTIONS or bool(re.fullmatch(f"{mode_pattern(SITE)}|P{SITE}?", name))
 
 
 def parse(text: str, parameters: Iterable[str] = ()) -> Tree:
@@ -116,7 +118,7 @@ def _parsed(text: str, parameters: frozenset[str]) -> Tree:
         position = error.pos_in_stream or 0
         found = str(error.token) if isinstance(error, UnexpectedToken) else text[position]
         hint = _UNREAD.get(found, "")
-        if found != "\\" and re.search(r"_ ?[({\[][^)}\]]*$", code[:position]):
+        if found != "\\" and re.match(rf"(?s).{{0,{position}}}?(?!{SITE})_[({{\[]", code):
             hint = "a site is i, i+1 or a number, then maybe a leg and a spin, as in S_{i+1,2} or c_{i,up}"
         elif re.search("[Σ∑]|sum", code[:position]):
             hint = _UNREAD["∑"]

@@ -14,7 +14,7 @@ from certfe.chains.entries import MAX_DENSE_SIZE, ROUNDING, hermitian_matrix
 from certfe.chains.kinds import Site
 from certfe.chains.operators import Observable, dimension_of
 from certfe.errors import BadInput, unknown
-from certfe.formats.hamiltonians.assembly import chain_of, observable_of
+from certfe.formats.hamiltonians.assembly import chain_of, matrix_observable, observable_of
 from certfe.formats.hamiltonians.periodic import unit_cell
 from certfe.formats.hamiltonians.polynomials import Polynomial, Product, collected, is_odd, ordered, scalar, shifted
 from certfe.formats.hamiltonians.site_choice import choices
@@ -115,9 +115,10 @@ def _quspin_names(site: Site, pauli: int | None) -> list[dict[str, str]]:
         return [{"I": "I"} | {axis: axis.upper() if pauli else f"S{axis}" for axis in "xyz"} | {"+": "S+", "-": "S-"}]
     if pauli is not None:
         raise BadInput("pauli applies to spins only")
-    letter = "b" if "b" in site.operators else "c"
+    if "b" in site.operators:  # z is left out, since QuSpin's two boson bases give it different matrices
+        return [{"I": "I", "+": "b†", "-": "b", "n": "n"}]
     spins = "↑↓" if "c↑" in site.operators else [""]
-    return [{"I": "I", "+": f"{letter}†{s}", "-": f"{letter}{s}", "n": f"n{s}", "z": f"z{s}"} for s in spins]
+    return [{"I": "I", "+": f"c†{s}", "-": f"c{s}", "n": f"n{s}", "z": f"z{s}"} for s in spins]
 
 
 def observable(operator: Any, chain: Chain) -> Observable:
@@ -128,12 +129,12 @@ def observable(operator: Any, chain: Chain) -> Observable:
             raise BadInput(
                 f"the operator has sites of dimension {given[0]}, but the chain's have dimension {chain.dim}"
             )
-        return Observable((hermitian_matrix(matrix)[0],))
+        return matrix_observable({(): hermitian_matrix(matrix)[0]}, chain)
     summands = list(_summands(operator))
     if dims != {2}:
         raise BadInput(f"the operator acts on qubits, but the sites of the chain have dimension {max(dims)}")
     site = _site_of(summands)
-    found = observable_of([_polynomial(summands, site)], replace(chain, declared=(site,) * chain.group), ROUNDING)
+    found = observable_of([_polynomial(summands)], replace(chain, declared=(site,) * chain.group), ROUNDING)
     if any(x.parity != site.parity for x in chain.sites):
         return replace(
             found, notes=(*found.notes, "Fermions and qubits are matched by Jordan–Wigner, with Z = 1 for empty.")
@@ -184,9 +185,8 @@ def _summands(operator: Any) -> Iterator[Summand]:
         yield tuple((int(site), name) for site, name in factors if name != "I"), scalar(value, "a coefficient")
 
 
-def _polynomial(summands: Iterable[Summand], site: Site) -> Polynomial:
-    """QuSpin's z of a fermion or a boson is n less half its largest value."""
-    half = Fraction(site.dim - 1 if "b" in site.operators else 1, 2)
+def _polynomial(summands: Iterable[Summand]) -> Polynomial:
+    """QuSpin's z of a fermion is n - 1/2."""
     expanded = []
     for factors, value in summands:
         if sum(name[0] == "z" for _, name in factors) > 12:
@@ -194,7 +194,7 @@ def _polynomial(summands: Iterable[Summand], site: Site) -> Polynomial:
         options = [[(at, "n" + name[1:]), (at, "z")] if name[0] == "z" else [(at, name)] for at, name in factors]
         for chosen in itertools.product(*options):
             kept = [factor for factor in chosen if factor[1] != "z"]
-            expanded.append(ordered(kept, value * (-half) ** (len(chosen) - len(kept))))
+            expanded.append(ordered(kept, value * Fraction(-1, 2) ** (len(chosen) - len(kept))))
     return collected(expanded)
 
 
@@ -205,12 +205,12 @@ def _chain(summands: list[Summand], site: Site, sites: str | None, length: int |
         spans = {shape: 1 + max(at for at, _ in shape) for shape in couplings}
         if any(not factors and value.entries for factors, value in summands):
             raise BadInput("a finite chain's constant has no site: remove it, and add its share to f yourself")
-        terms = [_polynomial(term.items(), site) for term in unit_cell(couplings, spans, length, sites)]
+        terms = [_polynomial(term.items()) for term in unit_cell(couplings, spans, length, sites)]
         notes = [f"The finite chain of {length} sites was continued to an infinite one."]
     else:
         if sites is None and length > 2 and any(len(starts) > 1 for starts in couplings.values()):
             raise BadInput(_ASK)
-        terms, notes = [_polynomial(summands, site)], [] if sites else [_AS_TERM]
+        terms, notes = [_polynomial(summands)], [] if sites else [_AS_TERM]
     if site == kinds.fermion():
         notes.append("Each fermionic mode is one site, so results are per mode.")
     chain = chain_of(terms, [site], ROUNDING)

@@ -17,6 +17,7 @@ from certfe.chains.kinds import in_words
 from certfe.chains.operators import Observable
 from certfe.errors import BadInput
 from certfe.formats.hamiltonians import libraries, models
+from certfe.formats.hamiltonians.assembly import matrix_observable
 from certfe.formats.hamiltonians.expressions import expression_chain, expression_observable
 from certfe.formats.hamiltonians.model_files import read_model
 from certfe.formats.hamiltonians.site_choice import Choice, choices, joined
@@ -75,7 +76,7 @@ def as_observable(thing: Any, chain: Chain, parameters: Mapping[str, Any] = {}) 
         found = libraries.observable(thing, chain)
     else:
         matrix, notes = hermitian_matrix(thing)
-        found = Observable((matrix,), notes=notes)
+        found = matrix_observable({(): matrix}, chain, notes)
     if not isinstance(thing, str | os.PathLike):
         text = f"the {type(thing).__name__} that was given"
     else:

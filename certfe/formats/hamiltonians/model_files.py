@@ -16,12 +16,12 @@ import numpy as np
 
 from certfe.balls.numbers import whole_number
 from certfe.chains import Chain, ExactMatrix
-from certfe.chains.enclosed import Constants, Pieces, rounded
+from certfe.chains.enclosed import Constants, Pieces
 from certfe.chains.entries import MAX_DENSE_SIZE, ROUNDING, hermitian_matrix
 from certfe.chains.kinds import bare, in_words, merged
 from certfe.chains.operators import Observable
 from certfe.errors import BadInput, unknown
-from certfe.formats.hamiltonians.assembly import chain_from, hermitian_pieces, shortest_cell
+from certfe.formats.hamiltonians.assembly import chain_from, hermitian_pieces, matrix_observable, shortest_cell
 from certfe.formats.hamiltonians.expressions import expression_chain, expression_observable
 from certfe.formats.hamiltonians.matrices import NPY_MARK, npy_matrix, text_matrix
 from certfe.formats.hamiltonians.polynomials import Polynomial
@@ -70,8 +70,7 @@ class Model:
         if isinstance(self.terms[0], str):
             return replace(expression_observable(self.terms[0], values, chain), text=self.terms[0])
         (pieces,), notes = self._matrices(values)
-        matrix, error = rounded(pieces)
-        return Observable((matrix,), notes=notes, error=error)
+        return matrix_observable(pieces, chain, notes)
 
     def _cell(self, given: Sequence[Choice]) -> Sequence[Choice]:
         for mine, other in zip(self.cell, given, strict=False):

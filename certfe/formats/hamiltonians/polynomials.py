@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -116,6 +117,20 @@ def adjoint(polynomial: Polynomial, clocks: Sequence[bool] = (False,)) -> Polyno
     )
 
 
+def all_one_way(terms: Iterable[Polynomial]) -> bool:
+    """Whether each product moves particles or spin, and none undoes another. Then each needs its own conjugate."""
+    changes = set()
+    for factors in (p.factors for term in terms for p in term):
+        change: Counter[tuple[int, str]] = Counter()
+        for site, name in factors:
+            if name in _ADJOINTS:
+                change[site, min(name, _ADJOINTS[name])] += 1 if name < _ADJOINTS[name] else -1
+            elif name[0] != "n" and name != "Sz":
+                return False
+        changes.add(frozenset((mode, count) for mode, count in change.items() if count))
+    return not any(frozenset((mode, -count) for mode, count in change) in changes for change in changes)
+
+
 def shifted(product: Product, by: int) -> Product:
     return tuple((site + by, name) for site, name in product)
 
@@ -137,10 +152,12 @@ def written(polynomial: Polynomial, legs: Sequence[str] = (), most: int = MOST_S
         return f"({index},{legs[leg]})" if legs else f"({index})" if cell else index
 
     summands = []
-    for monomial, value in list(polynomial.items())[:most]:
+    for (factors, constants), value in list(polynomial.items())[:most]:
+        if len(factors) == 2 and factors[0][0] != factors[1][0] and "†" in factors[1][1] and "†" not in factors[0][1]:
+            factors, value = factors[::-1], ordered(factors[::-1], value)[1]  # a hop is read with its creator first
         text = next(value.entry_texts())[2]
         text = f"({text})" if len(value.entries) > 1 else text
-        words = [x.text for x in monomial.constants] + [f"{name}_{place(site)}" for site, name in monomial.factors]
+        words = [x.text for x in constants] + [f"{name}_{place(site)}" for site, name in factors]
         summands.append(text[:-1] + " ".join(words) if words and text in ("1", "-1") else " ".join([text, *words]))
     if len(polynomial) > most:
         summands.append(f"{len(polynomial) - most} more")

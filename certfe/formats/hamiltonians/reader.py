@@ -156,9 +156,9 @@ class Reader:
             if kind == "SIGN":
                 sign = -1 if child == "-" else 1
                 continue
-            term = polynomials.adjoint(terms[0], clocks) if kind == "CONJUGATE" else self._value(child)
+            term = polynomials.adjoint(polynomials.added(*terms), clocks) if kind == "CONJUGATE" else self._value(child)
             with self._at(child):
-                if kind == "CONJUGATE" and len(terms) > 1:
+                if kind == "CONJUGATE" and len(terms) > 1 and not polynomials.all_one_way(terms):
                     raise BadInput("h.c. must follow a single term: bracket what it applies to, as in (A + h.c.)")
                 self._allowance.spend(polynomials.weight(term) // 2)
             terms.append({product: value * sign for product, value in term.items()})

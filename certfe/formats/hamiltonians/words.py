@@ -9,12 +9,31 @@ from typing import NamedTuple
 from lark import Token
 
 from certfe.errors import BadInput, unknown
-from certfe.formats.hamiltonians.functions import FUNCTIONS
-from certfe.formats.hamiltonians.grammar import DAGGER, LEG, OPERATOR, SITE, SPIN
+from certfe.formats.hamiltonians.grammar import AXIS, DAGGER, LEG, OPERATOR, SITE, SPIN
 
 KINDS_OF_WORD = ("DOT", "OPERATORS", "MODE")
 FACTOR = re.compile(f"({OPERATOR})({SITE})?")
-_NAMES = ("X", "Y", "Z", "I", "Sx", "Sy", "Sz", "Sp", "Sm", "c", "cdag", "b", "bdag", "n", "pi", *FUNCTIONS)
+_NAMES = (
+    "X",
+    "Y",
+    "Z",
+    "I",
+    "Sx",
+    "Sy",
+    "Sz",
+    "Sp",
+    "Sm",
+    "c",
+    "cdag",
+    "b",
+    "bdag",
+    "n",
+    "pi",
+    "sqrt",
+    "exp",
+    "cos",
+    "sin",
+)
 _UNITS = re.compile(r"(?<![^\W\d])(?:[mμµuk]?eV|[kMGT]?Hz|m?K|kelvin|m?T|tesla|cm|Ry|Ha|hartree|deg|degrees|rad)$")
 UNIT_HINT = (
     "certfe has no units: give every coupling, field and temperature as a plain number in one unit of energy, "
@@ -38,6 +57,11 @@ def factors_of(word: Token) -> list[Factor]:
         return [_factor(part.strip()[0], part.strip()[1:]) for part in re.split("[.·⋅]", text)]
     if word.type == "OPERATORS":
         return [_factor(_standard(name), site) for name, site in FACTOR.findall(text)]
+    if text[0] in "Sσ":
+        axis = re.findall(AXIS, text)[0].strip("^{}")
+        if text[0] == "σ" and axis in "+-":
+            raise BadInput("σ± has two conventions: write S+ or S-, which are (σx ± i σy)/2")
+        return [_factor(_standard(text[0] + axis), re.sub(AXIS, "", text[1:]))]
     rest, daggers = re.subn(DAGGER, "", text[1:])
     spins = re.findall(rf"{SPIN}|(?<=,) *s(?= *[)\]}}])", rest)
     name = (
@@ -87,7 +111,11 @@ def unknown_word(text: str, parameters: Iterable[str]) -> BadInput:
             "S_{i+1,2} or c_{i,up}; and S is a vector, as in S_i.S_{i+1}"
         )
     hints = {"e": ". For a power of e, write exp(...)", "j": ". As an index, j stands only in a site and in (-1)^j"}
-    hint = f". If it is a unit, {UNIT_HINT}" if looks_like_unit(text) else hints.get(text, "")
+    hint = hints.get(text, "")
+    if looks_like_unit(text):
+        return BadInput(
+            f"unknown name {text[:40]!r}. A parameter needs -p {text[:40]}=VALUE. If it is a unit: {UNIT_HINT}"
+        )
     return BadInput(
         f"{unknown('name', text, [*parameters, *_NAMES])}. Give a parameter its value with -p {text[:40]}=VALUE{hint}"
     )

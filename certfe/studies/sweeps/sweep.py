@@ -14,7 +14,7 @@ from certfe.balls import Enclosure
 from certfe.budget import announce
 from certfe.chains import Chain
 from certfe.chains.grouping import tightest
-from certfe.chains.operators import magnetic_moment
+from certfe.chains.operators import magnetic_moment, site_notes
 from certfe.errors import BadInput, CertfeError, InternalError, NotProved
 from certfe.files import PathLike, require_writable, write_atomically
 from certfe.formats.own.sweeps import SweepPoint, fingerprint, is_json, label_of, parse_sweep, sweep_text
@@ -24,6 +24,7 @@ from certfe.studies.sweeps.axes import MAX_POINTS
 from certfe.studies.sweeps.workers import Outcomes, Task
 
 Setting = Mapping[str, Fraction]  # a value for each swept parameter
+_OF_SZ = ("magnetization", "mean-susceptibility")
 
 
 @dataclass
@@ -49,7 +50,7 @@ class Sweep:
         key = tuple(setting[name] for name in self.axes)
         if key not in self._chains:
             chain = self.model(**setting)
-            operators = [magnetic_moment(chain)] if self.quantity in ("magnetization", "mean-susceptibility") else []
+            operators = [magnetic_moment(chain)] if self.quantity in _OF_SZ else []
             self._chains[key] = chain, fingerprint(chain, self.quantity, operators)
         return self._chains[key]
 
@@ -59,7 +60,8 @@ class Sweep:
 
     def point(self, beta: Fraction, setting: Setting, proved: Enclosure) -> SweepPoint:
         chain, problem = self.problem(setting)
-        about = (self.quantity, str(chain), problem, self.width, self.seconds)
+        notes = site_notes(chain) if self.quantity in _OF_SZ else ()
+        about = (self.quantity, ". ".join([str(chain), *notes]), problem, self.width, self.seconds)
         return SweepPoint(proved.lower, proved.upper, beta, setting, *about)
 
     def require_own(self, point: SweepPoint) -> None:
