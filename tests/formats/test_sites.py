@@ -95,7 +95,7 @@ def test_spellings(text, parameters, options, expected):
 @pytest.mark.parametrize("name", MODELS)
 def test_a_named_model_is_its_printed_formula(name):
     parameters = {key: Fraction(k + 2, 7) for k, key in enumerate(defaults(MODELS[name]))}
-    sizes = {key: 3 for key in parameters.keys() & {"spin", "q", "nmax"}}
+    sizes = dict.fromkeys(parameters.keys() & {"spin", "q", "nmax"}, 3)
     chain = MODELS[name](**parameters | sizes)
     parameters = {key: x for key, x in (parameters | sizes).items() if key != "nmax"}
     assert load_chain(formula(MODELS[name]).removeprefix("H = Σ"), parameters, dim=chain.dim) == chain
@@ -115,8 +115,11 @@ def test_named_models_keep_the_fingerprints_of_stored_sweeps():
 
 @pytest.mark.parametrize(
     ("text", "dim"),
-    [("-(exp(i pi/5) c†_i c_{i+2} + c_i c_{i+1} + h.c.)", 2), ("(c†_{i,s} c_{i+1,s} + h.c.)/cosh(1)", 4)]
-    + [("(bdag_{i,0} b_{i+1,1} + h.c.) + n_{i,0}^2", 3)],
+    [
+        ("-(exp(i pi/5) c†_i c_{i+2} + c_i c_{i+1} + h.c.)", 2),
+        ("(c†_{i,s} c_{i+1,s} + h.c.)/cosh(1)", 4),
+        ("(bdag_{i,0} b_{i+1,1} + h.c.) + n_{i,0}^2", 3),
+    ],
 )
 def test_descriptions_read_back(text, dim):
     chain = load_chain(text, dim=dim)
