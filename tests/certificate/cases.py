@@ -1,7 +1,7 @@
 """Command lines that make certificates, each with the true value from an oracle.
 
-The cases in STORED also made the files under samples/, with `--certificate samples/NAME-v1.json`. Those files stand
-for certificates that users have kept: never make them again.
+The cases in STORED also made the files under samples/, with `--certificate samples/NAME-vVERSION.json`. Those files
+stand for certificates that users have kept: never make them again.
 """
 
 import shlex
@@ -86,6 +86,15 @@ STORED = {
         5e-2,
     ),
     "ground-energy": Case("observe xy ground-energy --width 0.1", lambda: oracles.xy(10**9), 0.1),
+    "baths-reflected": Case(
+        "free-energy heisenberg -p B=1/2 --beta 1 --method baths --window 4",
+        lambda: oracles.heisenberg(1, 1, HALF),
+        1e-8,
+    ),
+    "baths-complex": Case(f"free-energy {TWISTED} --beta 1 --method baths --window 2", lambda: twisted(1), 1e-4),
+    "baths-hubbard": Case(
+        "free-energy hubbard -p U=0 --beta 0.5 --method baths --window 4", lambda: oracles.hubbard(HALF), 1e-4
+    ),
 }
 
 
@@ -127,6 +136,12 @@ FRESH = {
     "uniform mirror": free_energy("heisenberg", 1, "mirror", 4, lambda: oracles.heisenberg(1), 1e-8),
     "mirror with a field": free_energy("ising", 1, "mirror", 4, lambda: oracles.ising(1), 1e-8),
     "complex mirror": free_energy("'YY + Z'", 1, "mirror", 2, lambda: oracles.ising(1), 1e-2),
+    "blocked baths": free_energy(LADDER, "0.5", "baths", 4, lambda: oracles.xy(HALF), 1e-6),
+    "periodic baths": free_energy("xy -p gamma=2", 1, "baths", 4, lambda: oracles.xy(1, 2), 1e-3),
+    "baths with several rings": free_energy(TWISTED, 4, "baths", 4, lambda: twisted(4), 1e-2),
+    "commuting baths": free_energy(
+        "ising -p g=0 -p h=1/3", 1, "baths", 2, lambda: oracles.classical_ising(1, 1, THIRD), 1e-6
+    ),
     "spin 1 commuting": free_energy(TURNED, 1, "transfer", 2, spin_one, 1e-10),
     "spin 1 markov": free_energy(TURNED, 1, "markov", 3, spin_one, 1e-8),
     "spin 1 mirror": free_energy(TURNED, 1, "mirror", 3, spin_one, 1e-2),

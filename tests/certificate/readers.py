@@ -1,10 +1,9 @@
 """Run the two readers of certificates as a user does, and edit certificates as plain JSON."""
 
 import base64
-import importlib.util
 import io
 import json
-import sys
+import runpy
 from contextlib import redirect_stderr, redirect_stdout
 from fractions import Fraction
 from pathlib import Path
@@ -16,10 +15,9 @@ from certfe.cli.main import main
 
 SAMPLES = Path(__file__).parent / "samples"
 CHECKER = Path(__file__).parents[2] / "proofs" / "check.py"
+CHECKER_CODE = CHECKER.with_name("checker")
 
-_spec = importlib.util.spec_from_file_location("check", CHECKER)
-check = sys.modules["check"] = importlib.util.module_from_spec(_spec)
-_spec.loader.exec_module(check)
+check = runpy.run_path(str(CHECKER))["main"]
 
 
 class Outcome(NamedTuple):
@@ -43,15 +41,20 @@ def verify(path):
 
 
 def checker(path):
-    return _run(check.main, [path])
+    return _run(check, [path])
 
 
 READERS = (verify, checker)
 each_reader = pytest.mark.parametrize("reader", READERS)
 
 
+def sample_path(name):
+    (path,) = SAMPLES.glob(f"{name}-v?.json")
+    return path
+
+
 def sample(name):
-    return json.loads((SAMPLES / f"{name}-v1.json").read_text())
+    return json.loads(sample_path(name).read_text())
 
 
 def saved(tree, folder):

@@ -5,6 +5,7 @@ import json
 import os
 import platform
 import re
+import shutil
 import subprocess
 import sys
 from fractions import Fraction
@@ -13,8 +14,8 @@ import pytest
 from cases import FRESH, GROUP, STORED
 from readers import (
     CHECKER,
+    CHECKER_CODE,
     READERS,
-    SAMPLES,
     assert_refused,
     checker,
     claim,
@@ -23,6 +24,7 @@ from readers import (
     each_reader,
     edited,
     sample,
+    sample_path,
     saved,
 )
 
@@ -51,13 +53,13 @@ def test_a_new_certificate_is_accepted(name, tmp_path):
 @each_reader
 @pytest.mark.parametrize("name", STORED)
 def test_a_stored_sample_is_still_accepted(reader, name):
-    assert_proves(reader, SAMPLES / f"{name}-v1.json", STORED[name])
+    assert_proves(reader, sample_path(name), STORED[name])
 
 
 @each_reader
 def test_a_group_needs_version_2_and_divides_the_claim(reader, tmp_path):
-    assert_proves(reader, SAMPLES / "group-v2.json", GROUP)
-    stored = json.loads((SAMPLES / "group-v2.json").read_text())
+    assert_proves(reader, sample_path("group"), GROUP)
+    stored = sample("group")
     assert_refused(reader(saved({**stored, "version": 1}, tmp_path)), 2)
     for group, status in ((0, 2), (1, 1), (3, 1), (7, 2), ("2", 2)):
         assert_refused(reader(saved({**stored, "chain": {**stored["chain"], "group": group}}, tmp_path)), status)
@@ -115,17 +117,19 @@ def test_the_hamiltonian_is_printed_from_the_checked_data(reader, tmp_path):
 
 
 def test_the_checker_imports_only_the_standard_library_and_flint():
-    nodes = list(ast.walk(ast.parse(CHECKER.read_text(encoding="utf-8"))))
+    sources = [path.read_text(encoding="utf-8") for path in (CHECKER, *CHECKER_CODE.rglob("*.py"))]
+    nodes = [node for source in sources for node in ast.walk(ast.parse(source))]
     names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-    assert {name.split(".")[0] for name in names} - sys.stdlib_module_names == {"flint"}
+    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.level != 1]
+    assert {name.split(".")[0] for name in names} - sys.stdlib_module_names == {"flint", "checker"}
 
 
 def test_the_checker_runs_as_a_script_away_from_the_project(tmp_path):
     script = tmp_path / "check.py"
     script.write_bytes(CHECKER.read_bytes())
+    shutil.copytree(CHECKER_CODE, tmp_path / "checker")
     narrowed = saved(claiming(sample("radius"), 2, 2), tmp_path)
-    for path, status in [(SAMPLES / "radius-v1.json", 0), (narrowed, 1), (script, 2)]:
+    for path, status in [(sample_path("baths-complex"), 0), (narrowed, 1), (script, 2)]:
         done = subprocess.run([sys.executable, "-I", script, path], capture_output=True, text=True, timeout=120)
         assert (done.returncode, done.stdout, done.stderr) == checker(path)
         assert done.returncode == status

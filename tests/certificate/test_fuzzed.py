@@ -6,14 +6,15 @@ from fractions import Fraction
 
 import pytest
 from cases import STORED
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from readers import READERS, SAMPLES, claim, claiming, edited, holder, places, sample, saved
+from readers import READERS, claim, claiming, edited, holder, places, sample, sample_path, saved
 
 import oracles
 
 QUICK = settings(max_examples=60, deadline=None, derandomize=True, database=None)
 NAMES = st.sampled_from(["transfer", "markov", "mirror", "radius", "commuting", "expectation"])
+BATHS = st.sampled_from(["baths-reflected", "baths-complex"])
 # Sizes are either small or past a limit: one in between is a fair request for a long computation.
 INTEGERS = st.integers(-3, 7) | st.sampled_from([2**17 + 1, -(2**17) - 1, 2**64, 10**40])
 RATIONALS = st.fractions(-9, 9, max_denominator=99).map(str) | st.sampled_from([str(10**30), f"1/{10**30}"])
@@ -50,6 +51,7 @@ def similar(draw, key, value):
 def rewritten_witnesses(draw, tree):
     for _ in range(draw(st.integers(1, 3))):
         keys = ("data", "exponent", "precision", "ring", "blocks", "imaginary", "parity", "beta", "coupling")
+        keys += ("grades", "reflection", "signs", "couplings", "baths", "probes")
         route, value = draw(st.sampled_from([p for p in places(tree["evidence"]) if p[0][-1] in keys]))
         tree = edited(tree, ".".join(map(str, ("evidence", *route))), similar(draw, route[-1], value))
     return tree
@@ -67,6 +69,12 @@ def mutated(draw, tree):
     else:
         holder(tree, route)[route[-1]] = draw(JSON) if kind == "any" else similar(draw, route[-1], value)
     return tree
+
+
+def takes_long(witness):
+    """Whether a baths witness asks for a long ring that is still within the limits."""
+    powers = witness.get("powers")
+    return type(powers) is list and any(type(m) is int and 3 < j * m < 9 for j, m in enumerate(powers, 1))
 
 
 def statuses(path):
@@ -95,12 +103,31 @@ def test_any_part_changed(folder, name, data):
     assert_sound(name, saved(data.draw(mutated(sample(name))), folder))
 
 
-@QUICK
-@given(NAMES, st.booleans(), st.data())
-def test_no_witness_proves_a_claim_that_just_misses_the_truth(folder, name, above, data):
+@settings(QUICK, max_examples=40)
+@given(BATHS, st.data())
+def test_any_part_of_a_baths_witness_changed(folder, name, data):
+    tree = sample(name)
+    witness = data.draw(mutated(tree["evidence"][0]["witness"]))
+    assume(not takes_long(witness))
+    assert_sound(name, saved(edited(tree, "evidence.0.witness", witness), folder))
+
+
+def assert_no_witness_proves_a_near_miss(folder, name, above, data):
     truth, gap = STORED[name].truth(), Fraction(1, 10**20)
     false = claiming(sample(name), *((truth + gap, 10**9) if above else (-(10**9), truth - gap)))
     assert 0 not in statuses(saved(data.draw(rewritten_witnesses(false)), folder))
+
+
+@QUICK
+@given(NAMES, st.booleans(), st.data())
+def test_no_witness_proves_a_claim_that_just_misses_the_truth(folder, name, above, data):
+    assert_no_witness_proves_a_near_miss(folder, name, above, data)
+
+
+@settings(QUICK, max_examples=25)
+@given(BATHS, st.booleans(), st.data())
+def test_no_baths_witness_proves_a_claim_that_just_misses_the_truth(folder, name, above, data):
+    assert_no_witness_proves_a_near_miss(folder, name, above, data)
 
 
 @settings(QUICK, max_examples=12)
@@ -118,7 +145,7 @@ def test_an_old_witness_proves_nothing_false_of_a_nearby_problem(folder, digits,
 @QUICK
 @given(NAMES, st.data())
 def test_bytes_cut_out_and_put_in(folder, name, data):
-    text = (SAMPLES / f"{name}-v1.json").read_bytes()
+    text = sample_path(name).read_bytes()
     start = data.draw(st.integers(0, len(text) - 1))
     length = data.draw(st.sampled_from([0, 1, 1, 1, 2, 50, len(text)]))
     patch = data.draw(st.binary(max_size=3) | st.sampled_from([bytes([c]) for c in b'0127-/Az",[]{} ']))

@@ -68,6 +68,17 @@ DAMAGED = {
     "empty site": ("transfer", WITNESS + "state", blank(0)),
     "no sites": ("transfer", WITNESS + "state", blank()),
     "oblong triangle": ("transfer", WITNESS + "state", edited(dyadic([[1], [2]]), "blocks.0.triangle", True)),
+    "baths in version 1": ("baths-reflected", "version", 1),
+    "no split": ("baths-reflected", WITNESS + "split", None),
+    "unknown key of a split": ("baths-reflected", WITNESS + "split.parity", [0, 1]),
+    "bath with no grades": (
+        "baths-reflected",
+        WITNESS + "baths.0",
+        lambda bath: {"field": bath["field"], "couplings": []},
+    ),
+    "bath not in a list": ("baths-reflected", WITNESS + "baths", lambda baths: baths[0]),
+    "flag for a sign": ("baths-reflected", WITNESS + "split.signs.0", True),
+    "fractional power": ("baths-reflected", WITNESS + "powers", [1.5]),
 }
 
 PAST_A_LIMIT = {
@@ -94,6 +105,13 @@ PAST_A_LIMIT = {
     "statement's window": ("radius", "window", 32_769),
     "ring": ("mirror", WITNESS + "ring", 18),
     "row": ("mirror", WITNESS + "bath_fields.0", blank(182)),
+    "first power": ("baths-reflected", WITNESS + "powers", [9]),
+    "second power": ("baths-reflected", WITNESS + "powers", [1, 5]),
+    "huge powers": ("baths-reflected", WITNESS + "powers", [32_768] * 4096),
+    "row of a bath": ("baths-complex", WITNESS + "baths.1.field", blank(182)),
+    "row of a probe": ("baths-complex", WITNESS + "probes.1.field", blank(257)),
+    "row of a split": ("baths-complex", WITNESS + "split.field", blank(182)),
+    "grade": ("baths-complex", WITNESS + "split.grades.0", 32_769),
     "list": ("mirror", WITNESS + "parity", [0] * 4097),
     "parity": ("mirror", WITNESS + "parity.0", 32_769),
     "precision": ("markov", WITNESS + "precision", 32_769),

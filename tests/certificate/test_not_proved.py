@@ -37,7 +37,7 @@ def test_a_true_claim_narrower_than_its_witness_supports(reader, name, end, tmp_
 
 
 @each_reader
-@pytest.mark.parametrize("name", ["transfer", "markov", "mirror", "radius", "commuting"])
+@pytest.mark.parametrize("name", ["transfer", "markov", "mirror", "radius", "commuting", "baths-complex"])
 @pytest.mark.parametrize("change", ["term", "beta", "both betas", "uncertainty", "no evidence"])
 def test_a_changed_problem(reader, name, change, tmp_path):
     tree = sample(name)

@@ -1,0 +1,69 @@
+"""The values of rows and rings (ends.md, section 2)."""
+
+import math
+from itertools import pairwise
+
+from flint import arb
+
+from .ends import GRADES, End, Site, bond, sign
+from .matrices import Matrix, embed, total
+
+
+def open_chain(sites: list[Site]) -> Matrix:
+    """The Hamiltonian of some sites: all their fields, and the bonds between neighbours."""
+    sizes = [site.left.field.size for site in sites]
+    fields = [site.left.field for site in sites]
+    bonds = [bond(first.right, second.left) for first, second in pairwise(sites)]
+    size = math.prod(sizes)
+    return total(size, (embed(x, math.prod(sizes[:i]), size) for xs in (fields, bonds) for i, x in enumerate(xs)))
+
+
+def trace_exp(hamiltonian: Matrix, block: list[int]) -> arb:
+    return (-hamiltonian.dense(block, block)).exp().trace().real
+
+
+def partition(hamiltonian: Matrix) -> arb:
+    return sum((trace_exp(hamiltonian, block) for block in hamiltonian.blocks()), arb(0))
+
+
+def with_images(sites: list[Site]) -> list[Site]:
+    return [*sites, *(site.image() for site in reversed(sites))]
+
+
+def pairing(v: End, sites: list[Site], w: End) -> arb:
+    """The value of the row of v, the sites and w (ends.md, Lemma 3)."""
+    return partition(open_chain([Site(v, v), *sites, Site(w, w)]))
+
+
+def mirrored_partition(hamiltonian: Matrix, sites: list[Site]) -> arb:
+    """The partition function of a Hamiltonian that turns into its conjugate when its sites are reversed.
+
+    A block and its reversal have one spectrum (ends.md, proof of Lemma 5), so only one of the two is computed.
+    """
+    reversal, weight = [0], 1
+    for site in sites:
+        size = site.left.field.size
+        reversal, weight = [state + k * weight for state in reversal for k in range(size)], weight * size
+    traces: dict[frozenset[int], arb] = {}
+    for block in hamiltonian.blocks():
+        twin = frozenset(reversal[state] for state in block)
+        traces[frozenset(block)] = traces[twin] if twin in traces else trace_exp(hamiltonian, block)
+    return sum(traces.values(), arb(0))
+
+
+def norm_squared(v: End, sites: list[Site]) -> arb:
+    """The value of the row of v, the sites, their images and v̄ (ends.md, Lemma 3)."""
+    row = with_images([Site(v, v), *sites])
+    return mirrored_partition(open_chain(row), row)
+
+
+def mirrored_ring(sites: list[Site], power: int) -> arb:
+    """The value of the ring that holds, `power` times over, the sites and their images (ends.md, Lemma 4)."""
+    ring = with_images(sites) * power
+    chain, first, last = open_chain(ring), ring[0].left, ring[-1].right
+    between = chain.size // (first.field.size * last.field.size)
+    # Twists with the same signs on the closing bond give the same ring. Each pattern of signs is equally frequent.
+    grades = sorted({g for x in first.couplings for g in x})
+    twists = {tuple(sign(twist, g) for g in grades): twist for twist in GRADES}.values()
+    values = (mirrored_partition(chain + bond(first, last, between, twist), ring) for twist in twists)
+    return sum(values, arb(0)) / len(twists)
