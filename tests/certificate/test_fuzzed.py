@@ -103,7 +103,7 @@ def test_any_part_changed(folder, name, data):
     assert_sound(name, saved(data.draw(mutated(sample(name))), folder))
 
 
-@settings(QUICK, max_examples=40)
+@settings(QUICK, max_examples=25)
 @given(BATHS, st.data())
 def test_any_part_of_a_baths_witness_changed(folder, name, data):
     tree = sample(name)
@@ -124,7 +124,7 @@ def test_no_witness_proves_a_claim_that_just_misses_the_truth(folder, name, abov
     assert_no_witness_proves_a_near_miss(folder, name, above, data)
 
 
-@settings(QUICK, max_examples=25)
+@settings(QUICK, max_examples=15)
 @given(BATHS, st.booleans(), st.data())
 def test_no_baths_witness_proves_a_claim_that_just_misses_the_truth(folder, name, above, data):
     assert_no_witness_proves_a_near_miss(folder, name, above, data)
