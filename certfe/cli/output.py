@@ -36,19 +36,23 @@ def interval_fields(enclosure: Enclosure) -> dict[str, str]:
 
 def chain_fields(chain: Chain, more_notes: Iterable[str] = ()) -> dict[str, Any]:
     cell, each = chain.cell * chain.group, _one_site(chain)
-    blocked = f"Results are per {each}, although routes may block the sites into cells of up to {cell}."
-    notes = [*chain.notes, *more_notes, *([blocked] if cell > 1 else [])]
+    blocked = f", although routes may block the sites into cells of up to {cell}" * (cell > 1)
+    said = blocked or any(any(site.parity) for site in chain.sites)
+    notes = [*chain.notes, *more_notes, *([f"Results are per {each}{blocked}."] if said else [])]
     return {"hamiltonian": str(chain), "sites_per_cell": cell, "notes": notes}
 
 
 def _one_site(chain: Chain) -> str:
     from certfe.chains import kinds
 
-    if all(site == kinds.spin(site.dim) for site in chain.sites):
-        each = "site, which is one spin"
+    sites = set(chain.sites)
+    if all(site.is_spin and not site.assumed for site in sites):
+        each = "site (one spin)"
+    elif sites <= {kinds.electron(3), kinds.electron(4)}:
+        each = "site (both spin directions together)"
     else:
-        each = "site, which is one mode" if set(chain.sites) == {kinds.fermion()} else "site"
-    return each + f" and not a rung of {len(chain.legs)}" * (len(chain.legs) > 1)
+        each = "site (one mode)" if sites == {kinds.fermion()} else "site"
+    return each + ", not per rung" * (len(chain.legs) > 1)
 
 
 def chain_rows(chain: Chain, more_notes: Iterable[str] = ()) -> list[Row]:

@@ -174,6 +174,8 @@ def test_model_files(tmp_path):
     file.write_text('{"kind": "fermion", "matrix": [[0, 1], [1, 0]]}')
     with pytest.raises(BadInput, match="odd"):
         load_chain(file)
+    with pytest.raises(BadInput, match="other sites"):
+        as_observable(file, models.heisenberg())
     mixed = models.ladder(spin="1/2,1")
     np.save(tmp_path / "h.npy", mixed.term.floats())
     read = load_chain(tmp_path / "h.npy", spin="1/2,1")

@@ -189,6 +189,7 @@ def test_outputs_say_what_was_meant(capsys, tmp_path):
     assert not run("observe", tmp_path / "h.npy", "Sz", "--spin", "1/2")["notes"]
     mixed = run("free-energy", "S.S", "--spin", "1/2,1")
     assert mixed["sites_per_cell"] == 2 and "one spin" in mixed["notes"][0]
-    assert "state of the fermions" in run("marginal", "t_v", "--distance", "2")["notes"][-1]
+    *_, state, each = run("marginal", "t_v", "--distance", "2")["notes"]
+    assert "state of the fermions" in state and "one mode" in each
     (point,) = certfe.sweep(Chain.from_matrix(np.diag([1, -1, -1, 1])), [1], quantity="magnetization", workers=1)
     assert "taken for" in point.hamiltonian

@@ -27,5 +27,6 @@ def _models(arguments: argparse.Namespace) -> Status:
         "S are spin operators; X, Y, Z are Pauli matrices; c are fermions and b bosons; a repeated σ is summed.\n"
         "Set a parameter with -p NAME=VALUE."
     )
-    emit(arguments, {"models": listed}, headline, rows)
+    longest = max(map(len, MODELS))
+    emit(arguments, {"models": listed}, headline, [(label.ljust(longest), text) for label, text in rows])
     return Status.SUCCESS

@@ -63,7 +63,9 @@ class Model:
         return chain.with_uncertainty(self.uncertainty)
 
     def observable(self, parameters: Mapping[str, Any], chain: Chain) -> Observable:
-        self._cell([Choice(None, site.dim) for site in chain.sites])
+        cell = self._cell([Choice(None, site.dim) for site in chain.sites])
+        if any(x.kind and x.site().kind != site.kind for x, site in zip(cell, chain.sites, strict=False)):
+            raise BadInput(f"the file is for other sites than those of the chain, which are {in_words(chain.sites)}")
         if len(self.terms) > 1 or self.uncertainty:
             raise BadInput("an observable is one matrix or one expression, with no uncertainty")
         values = {**self.parameters, **parameters}

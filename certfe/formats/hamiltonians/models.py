@@ -9,12 +9,15 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from certfe.balls.enclosure import exact_text
 from certfe.balls.numbers import exact_real, whole_number
 from certfe.chains import Chain
 from certfe.errors import unknown
+from certfe.formats.hamiltonians.expressions import expression_chain
+from certfe.formats.hamiltonians.reader import Reader
 from certfe.formats.hamiltonians.site_choice import Choice, choices
 
 _SUM = "H = Σ "
@@ -23,15 +26,12 @@ _SUM = "H = Σ "
 def _model(
     model: Callable[..., Chain], site: Choice | None = None, least_span: int = 2, spin: Any = None, **parameters: Any
 ) -> Chain:
-    from certfe.formats.hamiltonians.expressions import expression_chain
-    from certfe.formats.hamiltonians.reader import Reader
-
     cell = [site] if site else choices(spin=spin)
     chain = expression_chain([formula(model).removeprefix(_SUM)], parameters, cell, least_span)
     values = Reader(parameters).values_used()
     if spin is not None:
-        values += ", spin = " + ",".join(exact_text(exact_real(f"{(x.dim or 2) - 1}/2")) for x in cell)
-    elif site or any(chain.sites[0].parity):
+        values += ", spin = " + ",".join(exact_text(Fraction((x.dim or 2) - 1, 2)) for x in cell)
+    else:
         values += f", for {chain.sites[0].kind}"
     return replace(chain, description=f"{model.__name__}: {formula(model)}{values}")
 
@@ -144,7 +144,8 @@ def rydberg(Omega: Any = 1, Delta: Any = 1, V: Any = 10, V2: Any = 0) -> Chain:
 
     n = (1 + Z)/2.
     """
-    return _model(rydberg, Omega=Omega, Delta=Delta, V=V, V2=V2)
+    chain = _model(rydberg, Omega=Omega, Delta=Delta, V=V, V2=V2)
+    return replace(chain, description=f"{chain.description}, and n = (1 + Z)/2")
 
 
 _SPINS = heisenberg, xxz, xy, ising, j1j2, ladder, sawtooth, bilinear_biquadratic, single_ion
