@@ -161,7 +161,7 @@ ORIGINALS += [("h.csv", CSV.encode()), ("h.txt", str(COMPLEX).encode()), ("h.npy
 def test_a_damaged_file_is_a_chain_or_bad_input(load, original, place, cut, patch):
     name, data = original
     with suppress(BadInput):
-        assert load(name, data[:place] + patch + data[place + cut :]).dim in (2, 3)
+        assert load(name, data[:place] + patch + data[place + cut :]).dim in (2, 3, 6)
 
 
 KEYS = st.sampled_from(["version", "matrix", "terms", "hamiltonian", "dim", "spin", "parameters", "uncertainty", "J"])

@@ -64,11 +64,8 @@ def factors_of(word: Token) -> list[Factor]:
         return [_factor(_standard(text[0] + axis), re.sub(AXIS, "", text[1:]))]
     rest, daggers = re.subn(DAGGER, "", text[1:])
     spins = re.findall(rf"{SPIN}|(?<=,) *s(?= *[)\]}}])", rest)
-    name = (
-        text[0]
-        + "†" * daggers
-        + "".join("↑" if re.search("up|↑", x) else "↓" if re.search("d|↓", x) else "σ" for x in spins)
-    )
+    arrows = ("↑" if re.search("up|↑", x) else "↓" if re.search("d|↓", x) else "σ" for x in spins)
+    name = text[0] + "†" * daggers + "".join(arrows)
     if not re.fullmatch("c†?[↑↓σ]?|[bXZ]†?|n[↑↓σ]?|M", name):
         raise BadInput(f"there is no operator {name}: only c and n have a spin, and only c, b, X and Z a dagger")
     return [_factor(name, re.sub(rf"_\{{{SPIN}\}}|,? *_?{SPIN}|, *s", "", rest))]
