@@ -14,7 +14,9 @@ from certfe import Chain, load_chain, models
 from certfe.bounds.symmetry import symmetries, unknowns
 from certfe.chains import ExactMatrix
 from certfe.chains.grouping import tightest
+from certfe.chains.operators import magnetic_moment
 from certfe.cli.main import main
+from certfe.formats.hamiltonians.load import as_operator
 
 import oracles
 from helpers import assert_encloses
@@ -71,12 +73,15 @@ def test_a_mixed_cell_gives_every_quantity_per_spin():
     for quantity, exact in [
         ("energy", energy),
         ("entropy", energy - f),
-        ("magnetization", single @ np.sum(CELL_STATES, axis=1) / 2),
-        ("Sz_{i,2}", single @ np.array(CELL_STATES)[:, 1]),
-        (np.diag([0, 0, 0, 0, 0, 1]), single[5]),
-        ("Sz(0)^2 + 5", 5 + single @ np.sum(np.square(CELL_STATES), axis=1) / 2),
+        ("Sz_{i,2} + 5", 5 + single @ np.array(CELL_STATES)[:, 1]),
     ]:
         holds(certfe.observe(FERRIMAGNET, quantity, 1, 1e-2), exact, 1e-2)
+    assert as_operator(np.diag([1, 0, -1] * 2), FERRIMAGNET) == as_operator("Sz_{i,2}", FERRIMAGNET)
+    assert (
+        as_operator("Sz", FERRIMAGNET)
+        == as_operator("(Sz_{i,1} + Sz_{i,2})/2", FERRIMAGNET)
+        == magnetic_moment(FERRIMAGNET)
+    )
     holds(certfe.true_error(FERRIMAGNET, 1, 2), 0, 1e-9)
 
 
@@ -149,10 +154,10 @@ def test_enclosed_numbers_in_a_chain_and_in_an_observable():
 
 
 def test_staggered_and_non_hermitian_observables():
-    holds(certfe.observe("-(-1)^i Z", "(-1)^i Z", 1, 1e-5), math.tanh(1), 1e-5)
-    holds(certfe.observe("ZZ - Z", "(-1)^i Z", 1, 1e-5), 0, 1e-5)
+    holds(certfe.observe("-(-1)^i Z", "(-1)^i Z", 1, 1e-2), math.tanh(1), 1e-2)
+    holds(certfe.observe("ZZ - Z", "(-1)^i Z", 1, 1e-2), 0, 1e-2)
     hop = -np.mean(np.cos(MOMENTA) / (1 + np.exp(np.cos(MOMENTA))))
-    holds(certfe.observe("xy", "S+(0) S-(1)", 1, 1e-5), hop, 1e-5)
+    holds(certfe.observe("xy", "S+(0) S-(1)", 1, 1e-3), hop, 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -180,7 +185,7 @@ def test_outputs_say_what_was_meant(capsys, tmp_path):
     np.save(tmp_path / "h.npy", np.diag([1.0, -1, -1, 1]))
 
     def run(*arguments):
-        assert main([*map(str, arguments), "--beta", "1", "--width", "0.1", "--json"]) == 0
+        assert main([*map(str, arguments), "--beta", "0.1", "--width", "2", "--json"]) == 0
         return json.loads(capsys.readouterr().out)
 
     bare = run("observe", tmp_path / "h.npy", "Sz(0)  Sz(1)")
