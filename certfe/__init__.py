@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from certfe import models as models
+    from certfe.api.comparisons import assert_agrees as assert_agrees
+    from certfe.api.comparisons import compare as compare
     from certfe.api.free_energy import free_energy as free_energy
     from certfe.api.free_energy import radius as radius
     from certfe.api.free_energy import tail as tail
     from certfe.api.free_energy import true_error as true_error
     from certfe.api.free_energy import verify as verify
-    from certfe.api.studies import assert_agrees as assert_agrees
-    from certfe.api.studies import compare as compare
     from certfe.api.studies import sweep as sweep
     from certfe.api.studies import table as table
     from certfe.api.thermo import estimate_marginal as estimate_marginal
@@ -39,8 +39,9 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "api.comparisons": ["assert_agrees", "compare"],
     "api.free_energy": ["free_energy", "radius", "tail", "true_error", "verify"],
-    "api.studies": ["assert_agrees", "compare", "sweep", "table"],
+    "api.studies": ["sweep", "table"],
     "api.thermo": ["observe", "marginal", "estimate_marginal", "fold"],
     "balls": ["Enclosure"],
     "budget": ["progress"],

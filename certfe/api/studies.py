@@ -1,9 +1,9 @@
-"""Checking a solver's results, sweeps, and the shipped table."""
+"""Sweeps, and the shipped table."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -11,18 +11,15 @@ from typing import Any
 
 from certfe.api.arguments import beta_from, seconds_from, width_from
 from certfe.api.thermo import DEFAULT_WIDTH as SLOPE_WIDTH
-from certfe.balls.numbers import positive, whole_number
-from certfe.budget import limited_to
+from certfe.balls.numbers import whole_number
 from certfe.chains import Chain, models
 from certfe.errors import BadInput, WidthNotReached, unknown
 from certfe.files import PathLike
 from certfe.formats.hamiltonians.libraries import library_of
 from certfe.formats.hamiltonians.load import as_chain, load_chain
 from certfe.formats.own.sweeps import SweepPoint
-from certfe.formats.solvers.results import read_results, results_from
 from certfe.planner.result import DEFAULT_WIDTH
-from certfe.studies.comparisons.comparison import Comparison, compare_results
-from certfe.studies.comparisons.verdicts import DISAGREES
+from certfe.studies.plotting import require_plottable
 from certfe.studies.sweeps import bands
 from certfe.studies.sweeps.axes import axis_values, is_axis
 from certfe.studies.sweeps.cluster import run_on_cluster
@@ -37,47 +34,6 @@ _SWEEP_WIDTHS = {
     **dict.fromkeys(("energy", "entropy", "magnetization"), SLOPE_WIDTH),
     **dict.fromkeys(("mean-heat-capacity", "mean-susceptibility"), Fraction(1, 1000)),
 }
-
-
-def compare(
-    chain: Any,
-    results: Any,
-    tolerance: Any = None,
-    *,
-    columns: str | Sequence[str] | None = None,
-    rounded_beta: bool = False,
-    time_limit: Any = None,
-    encoding: str | None = None,
-) -> Comparison:
-    """A proved range for the error of each value in a solver's table, and a verdict (notes/compare.md).
-
-    `results` is a file, a mapping of column names to values, or rows whose `columns` are named. `time_limit` is for
-    the whole table, 60 s unless set. After Ctrl-C it returns the verdicts so far.
-
-    >>> compare("heisenberg", {"beta": [1, 2], "f": [-0.795388, -0.5386]}, 1e-6)
-    Comparison(1 agree, 1 disagree, 0 undecided)
-    """
-    tolerance = None if tolerance is None else positive(tolerance, "the tolerance")
-    chain, is_file = as_chain(chain), isinstance(results, str | os.PathLike)
-    read = read_results(results, columns, encoding) if is_file else results_from(results, columns)
-    with limited_to(seconds_from(time_limit)):
-        return compare_results(chain, read, tolerance, rounded_beta)
-
-
-def assert_agrees(
-    chain: Any, results: Any, tolerance: Any = None, *, allow_undecided: bool = False, **options: Any
-) -> None:
-    """For test suites: raises `AssertionError`, with the report of `compare`, unless every row is proved to agree.
-
-    With `allow_undecided`, only a row that disagrees or cannot be read fails.
-    """
-    __tracebackhide__ = True  # pytest then points at the caller
-    comparison = compare(chain, results, tolerance, **options)
-    if comparison.interrupted:
-        raise KeyboardInterrupt
-    tolerable = allow_undecided and not any(row.verdict == DISAGREES or row.claim.problem for row in comparison.rows)
-    if not (comparison.agrees or tolerable):
-        raise AssertionError(f"the results are not proved to agree\n{comparison}")
 
 
 def sweep(
@@ -113,7 +69,7 @@ def sweep(
     fixed = {name: value for name, value in parameters.items() if name not in axes}
     quantity, width, run = _swept_quantity(quantity), width_from(width), _runner(workers, scheduler)
     _require_outputs(output, plot)
-    family = partial(_member, model, fixed)
+    family = partial(member, model, fixed)
     plan = Sweep(family, betas, axes, quantity, width or _SWEEP_WIDTHS[quantity], seconds_from(time_limit))
     points = run_sweep(plan, output, run)
     if plot is not None:
@@ -144,10 +100,10 @@ def _require_outputs(output: PathLike | None, plot: PathLike | None) -> None:
     if output is not None and Path(output).suffix.lower() not in (".csv", ".json"):
         raise BadInput(f"the name of the output must end in .csv or .json, but is {output}")
     if plot is not None:
-        bands.require_plottable(plot)
+        require_plottable(plot)
 
 
-def _member(model: Any, fixed: Mapping[str, Any], /, **swept: Fraction) -> Chain:
+def member(model: Any, fixed: Mapping[str, Any], /, **swept: Fraction) -> Chain:
     parameters = {**fixed, **swept}
     if any(model is named for named in models.MODELS.values()):
         return models.named(model.__name__, parameters)

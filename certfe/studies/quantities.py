@@ -2,16 +2,31 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left, insort
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Protocol
 
 from certfe.balls import Enclosure
-from certfe.budget import OutOfTime, unlimited
-from certfe.chains import Chain
+from certfe.bounds import curve
+from certfe.bounds.derivatives import mean_range
+from certfe.budget import OutOfTime, time_share, unlimited
+from certfe.chains import Chain, ExactMatrix
 from certfe.planner import Planner
 from certfe.thermo import observer
+
+Quantity = str | ExactMatrix  # a name in ON_CURVE or RESPONSES, or an operator to average over the sites
+ON_CURVE = {
+    "free-energy": curve.Stretch.free_energy,
+    "log-z": curve.Stretch.log_z,
+    "energy": curve.Stretch.energy,
+    "entropy": curve.Stretch.entropy,
+}
+RESPONSES = ("heat-capacity", "susceptibility")
+_NEIGHBOURS = 3  # nodes on each side that a β draws on
+_NEAR = Fraction(1, 4)  # of β: a search starts from the witnesses of a node this close
 
 
 class Refinable(Protocol):
@@ -57,16 +72,94 @@ def narrowed(work: Refinable, width: Fraction) -> Enclosure:
         return work.enclosure
 
 
+def response_at_point(chain: Chain, quantity: str, beta: Fraction) -> Refinable | None:
+    """The heat capacity or the susceptibility at β itself. None if nothing can be proved of it.
+
+    `observer` proves only means over a range, and a mean says nothing of the value at a point.
+    """
+    return None
+
+
 class Truths:
-    """Hands out quantities of one chain so that nothing is proved twice."""
+    """All that is proved of one chain, at any β ≥ 0. Work at one β serves every quantity and β that it can."""
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
         self._planners: dict[Fraction, Planner] = {}
-        self._quantities: dict[tuple[str, Fraction], Refinable] = {}
+        self._works: dict[tuple[Quantity, Fraction], Refinable | None] = {}
+        self._nodes: dict[Fraction, curve.Node] = {}
+        self._betas: list[Fraction] = []  # of the nodes, rising
+        self._stretches: dict[int, curve.Stretch] = {}
 
-    def at(self, quantity: str, beta: Fraction) -> Refinable:
-        if (quantity, beta) not in self._quantities:
-            planner = self._planners.setdefault(beta, Planner(self.chain, beta))
-            self._quantities[quantity, beta] = refinable(planner, quantity)
-        return self._quantities[quantity, beta]
+    def enclosure(self, quantity: Quantity, beta: Fraction) -> Enclosure | None:
+        """What is proved so far, with no new search. None if that is no finite interval."""
+        with unlimited():
+            found = list(self._sources(quantity, beta))
+        return curve.common(found) if found else None
+
+    def _sources(self, quantity: Quantity, beta: Fraction) -> Iterator[Enclosure]:
+        """Each interval that holds the quantity at β, wherever the work for it was done."""
+        if not isinstance(quantity, str):
+            yield mean_range((quantity,), self.chain.dim) if beta else curve.hottest_mean((quantity,))
+        elif quantity in ON_CURVE:
+            yield ON_CURVE[quantity](self._stretch(beta), beta)
+        elif not beta:
+            yield Enclosure(Fraction(0), Fraction(0))  # a response has a factor β
+        if quantity not in ON_CURVE and (work := self._works.get((quantity, beta))):
+            yield work.enclosure
+
+    def can_prove(self, quantity: Quantity, beta: Fraction) -> bool:
+        """Whether time alone stands between the quantity and an interval."""
+        return quantity not in RESPONSES or not beta or self._work(quantity, beta) is not None
+
+    def refine(self, quantity: Quantity, beta: Fraction, width: Fraction) -> None:
+        """Work at β until the quantity is this narrow or time is up. Ctrl-C passes through."""
+        known = self.enclosure(quantity, beta)
+        if not beta or (known and known.width <= width):
+            return
+        try:
+            if quantity == "entropy":  # s = β (e - f)
+                with time_share(0.3):
+                    self.refine("free-energy", beta, width / beta / 8)
+                self.refine("energy", beta, width / beta * Fraction(7, 8))
+            elif work := self._work(quantity, beta):
+                narrowed(work, width)
+        finally:
+            self._record(beta)
+
+    def _work(self, quantity: Quantity, beta: Fraction) -> Refinable | None:
+        if (quantity, beta) not in self._works:
+            with unlimited():
+                if not isinstance(quantity, str):
+                    work: Refinable | None = observer(self.chain, quantity, beta, planner=self._planner(beta))
+                elif quantity in RESPONSES:
+                    work = response_at_point(self.chain, quantity, beta)
+                else:
+                    work = refinable(self._planner(beta), quantity)
+            self._works[quantity, beta] = work
+        return self._works[quantity, beta]
+
+    def _planner(self, beta: Fraction) -> Planner:
+        if beta not in self._planners:
+            place = bisect_left(self._betas, beta)
+            near = [x for x in self._betas[max(place - 1, 0) : place + 1] if abs(x - beta) <= _NEAR * beta]
+            starts = self._planners[min(near, key=lambda x: abs(x - beta))].witnesses if near else None
+            self._planners[beta] = Planner(self.chain, beta, starts=starts)
+        return self._planners[beta]
+
+    def _record(self, beta: Fraction) -> None:
+        """Make what is proved at β a node, for its neighbours."""
+        if planner := self._planners.get(beta):
+            energy = self._works.get(("energy", beta))
+            with unlimited():
+                self._nodes[beta] = curve.node(self.chain, beta, planner.enclosure, energy and energy.enclosure)
+            if len(self._nodes) > len(self._betas):
+                insort(self._betas, beta)
+            self._stretches.clear()
+
+    def _stretch(self, beta: Fraction) -> curve.Stretch:
+        place = bisect_left(self._betas, beta)
+        if place not in self._stretches:
+            near = self._betas[max(place - _NEIGHBOURS, 0) : place + _NEIGHBOURS]
+            self._stretches[place] = curve.Stretch(self.chain, (self._nodes[x] for x in near))
+        return self._stretches[place]

@@ -1,140 +1,216 @@
-"""What the columns of a solver's table mean, from its header or from `--columns`."""
+"""What the columns of a sheet mean, from their names, their contents and the user's options."""
 
 from __future__ import annotations
 
 import re
-import unicodedata
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from typing import Any
 
+from certfe.balls.numbers import positive
 from certfe.errors import BadInput, unknown
-from certfe.formats.text import Row
-
-_NAMES = {
-    "beta": "beta β 1/t 1/kt 1/kbt invt invtemp inversetemperature betaj βj",
-    "temperature": "t temp temperature kt kbt t/j kt/j kbt/j 1/beta 1/β",
-    "free-energy": "f fe freeenergy freeene grandpotential omega ω",
-    "log-z": "logz lnz logpartitionfunction",
-    "energy": "e u h ene energy internalenergy",
-    "entropy": "s entropy",
-    "magnetization": "m mz sz mag magnetization magnetisation",
-}
-_AXES = ("beta", "temperature")
-_MEANING = {name: meaning for meaning, names in _NAMES.items() for name in names.split()}
-_ERROR_WORDS = "errorbar|error|err|stderr|stddev|std|sem|sigma|σ|uncertainty|unc|delta|δ|±|\\+/-|\\+-"
-_ERROR = re.compile(rf"(?:{_ERROR_WORDS})(?:of|in)?(.*)|d(.+)|(.+?)(?:{_ERROR_WORDS})")
-_PER_SITE = re.compile(r"(?:/(?:[nlv]|sites?|spin|nsites?)|per(?:site|spin)|density|mean|avg)$")
-_SKIPPED = ("skip", "ignore", "-", "_", "")
-_TWO_WORDS = re.compile(
-    r"\b(free|internal|inverse|grand|log|ln|per) +(?=energy|temp|potential|z\b|site|spin)| +(?=per[ _]|[(\[])",
-    re.IGNORECASE,
+from certfe.formats.solvers.names import (
+    AXIS,
+    ERROR,
+    LENGTH,
+    MAX_NAME,
+    PARAMETER,
+    QUANTITY,
+    SKIPPED,
+    UNKNOWN,
+    Role,
+    Vocabulary,
+    bare,
+    meaning_of,
+    role_of,
 )
-_EXAMPLE = "such as --columns beta,f or --columns T,skip,energy,error"
-_MAX_NAME = 80
+from certfe.formats.solvers.numbers import Printed, looks_set, numbers_among
+from certfe.formats.solvers.sheets import EXAMPLE, Roles, Sheet
+from certfe.formats.solvers.units import GAS_CONSTANT, Unit, unit_of
+
+_KNOWN = "beta T f logZ energy entropy magnetization heat-capacity susceptibility density error skip".split()
+_ITEM = re.compile(r"(?:\([^()]*\)|\{[^{}]*\}|\[[^\[\]]*\]|[^,])+|(?<![^,])(?![^,])")  # commas in brackets do not split
+
+
+@dataclass(frozen=True)
+class Options:
+    """`names` replace the header. `renamed` and `factors` are for single columns, by their names in the file."""
+
+    vocabulary: Vocabulary = field(default_factory=Vocabulary)
+    names: Sequence[str] = ()
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    factors: Mapping[str, Fraction] = field(default_factory=dict)
+
+    @staticmethod
+    def of(columns: Any = None, units: Any = None, vocabulary: Vocabulary | None = None) -> Options:
+        items = _items(columns, "--columns")
+        names = [item for item in items if "=" not in item]
+        if names and len(names) < len(items):
+            raise BadInput("--columns either names every column, as in T,B,M, or renames some, as in h=B; not both")
+        factors = {
+            name: GAS_CONSTANT if factor == "R" else positive(factor, f"the factor of {name} in --units")
+            for name, factor in _settings(_items(units, "--units"), "--units").items()
+        }
+        return Options(vocabulary or Vocabulary(), names, {} if names else _settings(items, "--columns"), factors)
+
+    def key_for(self, name: str, keys: Mapping[str, Any]) -> str | None:
+        """The user may leave out a column's unit."""
+        return next((x for x in (name.strip(), re.sub(r"[ _]*[(\[].*", "", name.strip())) if x in keys), None)
+
+    def knows(self, name: str) -> bool:
+        role = role_of(name, self.vocabulary, typed=True)
+        is_misspelt = role.kind == ERROR and bare(name)[1:] == role.meaning and not meaning_of(role.meaning)  # densty
+        return role.kind != UNKNOWN and not (is_misspelt and len(name) > 4)
+
+    def typed_role(self, name: str) -> Role:
+        if not self.knows(name):
+            raise unknown("name or operator in --columns", name, [*_KNOWN, *self.vocabulary.parameters])
+        return role_of(name, self.vocabulary, typed=True)
+
+    @cached_property
+    def roles(self) -> Roles:
+        """For the names in a file."""
+
+        @lru_cache(maxsize=4096)
+        def role(name: str) -> Role:
+            found, key = role_of(name, self.vocabulary), self.key_for(name, self.renamed)
+            if key is None:
+                return found
+            unit = found.unit or "".join(re.findall(r" [(\[](.*)[)\]]$", name))
+            return replace(self.typed_role(self.renamed[key]), unit=unit)
+
+        return role
+
+
+def _items(given: Any, option: str) -> list[str]:
+    if isinstance(given, Mapping):
+        return [f"{name}={value}" for name, value in given.items()]
+    try:
+        return [
+            str(item).strip() for item in (_ITEM.findall(given) if given and isinstance(given, str) else given or ())
+        ]
+    except (TypeError, ValueError):
+        raise BadInput(f"{option} must be text, a list of names or a mapping") from None
+
+
+def _settings(items: Sequence[str], option: str) -> dict[str, str]:
+    pairs = [[part.strip() for part in item.rpartition("=")] for item in items]
+    if not all(map(all, pairs)):
+        raise BadInput(f"{option} takes NAME=VALUE, with the name of a column on the left")
+    return {name: value for name, _, value in pairs}
 
 
 @dataclass(frozen=True)
 class Column:
     index: int
+    name: str
     meaning: str
+    unit: Unit = field(default_factory=Unit)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`axis` holds β or T. `values` pairs each quantity with its column of errors. `line` is the header's, or 0."""
+    """`axes` hold β or T, and the first counts. `values` pairs each quantity with its column of errors."""
 
-    axis: Column
+    axes: tuple[Column, ...]
     values: tuple[tuple[Column, Column | None], ...]
-    count: int
-    least_cells: int
+    parameters: tuple[Column, ...]
+    length: Column | None
+    unused: tuple[Column, ...]
     notes: tuple[str, ...]
-    line: int = 0
 
 
-def _bare(name: str) -> str:
-    """A name without its case, spacing, numbering, units and "per site"."""
-    if name.strip() == "h":
-        return "field"  # but H and <H> are the energy
-    name = unicodedata.normalize("NFKC", name[:_MAX_NAME]).lower().strip()
-    name = re.sub(r"\b(log|ln) ?\(z\)", r"\1z", re.sub(r"^(?:\d+[:.)]|[(\[]\d+[)\]])", "", name))
-    name = re.sub(r"^(err|error|std|sigma|σ)\((.*)\)$", r"\1\2", name)
-    name = re.sub(r"(?<=.)(?:\(.*\)|\[.*\])|[\s_.$\\{}<>⟨⟩\"'()]|(?<=\w)-(?=\w)", "", name)
-    return _PER_SITE.sub("", name)
+def layout_of(sheet: Sheet, options: Options) -> Layout:
+    names = [name.strip()[:MAX_NAME] for name in sheet.names]
+    roles = [options.typed_role(name) if sheet.is_typed else options.roles(name) for name in sheet.names]
+    notes: list[str] = []
+    for index, name in enumerate(names):
+        is_guess = not sheet.is_typed and options.key_for(name, options.renamed) is None
+        if is_guess and roles[index].kind == QUANTITY and sum(role.kind == QUANTITY for role in roles) > 1:
+            roles[index] = _second_look(name, roles[index], numbers_among(sheet.cells(index)), options, notes)
+    axis_unit = next((role.unit for role in roles if role.kind == AXIS), "")
+    by_kind: dict[str, list[Column]] = {kind: [] for kind in (AXIS, QUANTITY, PARAMETER, LENGTH)}
+    for index, (name, role) in enumerate(zip(names, roles, strict=True)):
+        if role.kind in by_kind:
+            key = options.key_for(name, options.factors)
+            unit = Unit(options.factors[key]) if key else unit_of(name, role, axis_unit, options.vocabulary)
+            by_kind[role.kind].append(Column(index, name, role.meaning, unit))
+    axes, quantities, parameters = by_kind[AXIS], by_kind[QUANTITY], by_kind[PARAMETER]
+    _require_enough(names, axes, quantities, parameters)
+    errors = _errors(sheet, names, roles, quantities, notes)
+    notes += [x.unit.note for x in (axes[0], *quantities, *parameters) if x.unit.note]
+    used = {x.index for x in (*axes, *quantities, *parameters, *errors.values())}
+    unused = [Column(k, name, "") for k, name in enumerate(names) if k not in used and roles[k].kind != SKIPPED]
+    values = tuple((column, errors.get(column.index)) for column in quantities)
+    length = next(iter(by_kind[LENGTH]), None)
+    return Layout(tuple(axes), values, tuple(parameters), length, tuple(unused), tuple(notes))
 
 
-def _meaning(name: str) -> tuple[str | None, bool]:
-    """What a column is about, and whether it holds errors. A plain `error` is about "", the column before it."""
-    bare = _bare(name)
-    if bare not in _MEANING and (match := _ERROR.fullmatch(bare)) and bare not in ("delta", "δ"):
-        about = _PER_SITE.sub("", "".join(match.groups("")))
-        return (_MEANING.get(about) if about else ""), True
-    return _MEANING.get(bare), False
+def _second_look(name: str, role: Role, numbers: Sequence[Printed], options: Options, notes: list[str]) -> Role:
+    """A letter that also stands for a setting is no result if its values look like that setting's."""
+    values, spin = {x.value for x in numbers}, options.vocabulary.spin
+    if not values:
+        return role
+    if name in ("S", "s") and all(2 * x in range(1, 6) for x in values):
+        if values != {spin}:
+            raise BadInput(f"is the column {name} the spin? Say so with --columns {name}=spin, =entropy or =skip")
+        notes.append(f"The column '{name}' is taken as the spin, which is the model's; else --columns {name}=entropy.")
+        return Role(SKIPPED)
+    if name in ("H", "U") and looks_set(numbers) and min(values) >= 0:
+        raise BadInput(f"is the column {name} a coupling? Say so with --columns {name}=PARAMETER, =energy or =skip")
+    if name.lower() in ("m", "n", "chi", "χ") and all(x.denominator == 1 and x > 1 for x in values):
+        notes.append(f"The column '{name}' is taken as a size, being whole; else --columns {name}={role.meaning}.")
+        return Role(SKIPPED)
+    return role
 
 
-def _meanings(names: Sequence[str]) -> tuple[list[tuple[str | None, bool]], list[str]]:
-    """With each plain `error` given to a column, and a note wherever that was a choice."""
-    meanings, notes = [_meaning(name) for name in names], []
-    quantities = [meaning for meaning, is_error in meanings if not is_error and meaning not in (None, *_AXES)]
-    plain = [index for index, meaning in enumerate(meanings) if meaning == ("", True)]
-    for index in plain:
-        before, is_error = meanings[index - 1] if index else (_AXES[0], False)
-        owner = quantities[0] if before in _AXES and len(quantities) == len(plain) == 1 else before
-        meanings[index] = None if is_error else owner, True
-        if not is_error and owner in quantities and (owner != before or len(plain) < len(quantities)):
-            notes.append(f"The column '{names[index][:_MAX_NAME]}' is taken as the error of {owner} alone.")
-    return meanings, notes
-
-
-def _layout(names: Sequence[str], least_cells: int, line: int = 0) -> Layout:
-    columns: dict[str, Column] = {}
-    errors: dict[str, Column] = {}
-    meanings, notes = _meanings(names)
-    for index, (meaning, is_error) in enumerate(meanings):
-        if meaning in (errors if is_error else columns):
-            raise BadInput(f"two columns hold the {'error of ' * is_error}{meaning}; choose with --columns, {_EXAMPLE}")
-        if meaning:
-            (errors if is_error else columns)[meaning] = Column(index, "the error" if is_error else meaning)
-    axes = [columns.pop(meaning) for meaning in list(columns) if meaning in _AXES]
-    if not (axes and columns):
-        lacking = "f, logZ, energy, entropy or magnetization" if axes else "beta or T"
-        raise BadInput(f"no column is {lacking}; name them with --columns, {_EXAMPLE}")
-    values = tuple((column, errors.get(meaning)) for meaning, column in columns.items())
-    used = {axes[0].index, *(column.index for pair in values for column in pair if column)}
-    unused = [name[:_MAX_NAME] for k, name in enumerate(names) if k not in used and name.lower() not in _SKIPPED]
-    notes += [f"These columns are not used: {', '.join(unused)}."] if unused else []
-    return Layout(axes[0], values, len(names), min(least_cells, len(names)), tuple(notes), line)
-
-
-def given(columns: str | Sequence[str], counts: Collection[int], strict: bool = True) -> Layout:
-    """From the user's names. `counts` are the numbers of columns that the rows could have."""
-    names = [name.strip() for name in (columns.split(",") if isinstance(columns, str) else columns)]
-    for name in names:
-        if strict and name.lower() not in _SKIPPED and _meaning(name)[0] is None:
-            known = ["beta", "T", "f", "logZ", "energy", "entropy", "magnetization", "error", "skip"]
-            raise unknown("name in --columns", name, known)
-    if len(names) not in counts:
+def _require_enough(names: Sequence[str], axes: list[Column], quantities: list[Column], others: list[Column]) -> None:
+    if not (axes and quantities):
+        lacking = "f, logZ, energy or another quantity" if axes else "beta or T"
         raise BadInput(
-            f"--columns names {len(names)} column(s), but the rows have {min(counts)}; name an unwanted one 'skip'"
+            f"no column is {lacking} among {', '.join(names[:12])}{', …' * (len(names) > 12)}; "
+            f"rename one with --columns NAME={'energy' if axes else 'beta'}, or name them all, {EXAMPLE}"
         )
-    return _layout(names, min(counts))
+    seen: dict[str, Column] = {}
+    for column in (*quantities, *others):
+        if (first := seen.setdefault(column.meaning, column)) is not column:
+            choice = f"--columns '{column.name}=skip'" if first.name != column.name else f"--columns, {EXAMPLE}"
+            raise BadInput(
+                f"the columns {first.name} and {column.name} both hold {column.meaning}; choose with {choice}"
+            )
 
 
-def _readings(row: Row) -> Iterator[list[str]]:
-    """A header need not be separated as its rows are."""
-    yield list(row.cells)
-    text = re.sub(r"^\s*(?:columns?|fields?)\s*[:=]", "", "\t".join(row.cells), flags=re.IGNORECASE).strip()
-    yield re.split(r"[\t,;|]\s*|  +", text)
-    yield re.findall(r"[^\s,;|]+", _TWO_WORDS.sub(lambda match: f"{match[1] or ''}_", text))
+def _errors(
+    sheet: Sheet, names: Sequence[str], roles: Sequence[Role], quantities: Sequence[Column], notes: list[str]
+) -> dict[int, Column]:
+    """By the index of their quantities. A plain `error` is of the column before it, unless that can have none."""
+    errors: dict[int, Column] = {}
+    plain = [index for index, role in enumerate(roles) if role == Role(ERROR)]
+    for index, role in enumerate(roles):
+        if role.kind != ERROR:
+            continue
+        if role.meaning:
+            owners = [x for x in quantities if role.meaning == bare(x.name) or meaning_of(role.meaning) == x.meaning]
+        else:
+            owners = [x for x in quantities if x.index == index - 1]
+            if not owners and len(quantities) == len(plain) == 1 and not _is_measured(sheet, roles, index - 1):
+                owners = list(quantities)
+            if owners and (owners[0].index != index - 1 or len(plain) < len(quantities)):
+                notes.append(f"The column '{names[index]}' is taken as the error of {owners[0].meaning} alone.")
+            elif not owners:
+                notes.append(f"The column '{names[index]}' is not taken as the error of any quantity that is judged; "
+                             f"--columns '{names[index]}={bare(quantities[0].name)}_err' would make it one.")  # fmt: skip
+        for owner in owners[:1]:
+            if owner.index in errors:
+                raise BadInput(f"two columns hold the error of {owner.meaning}; choose with --columns, {EXAMPLE}")
+            errors[owner.index] = Column(index, names[index], "the error")
+    return errors
 
 
-def found(heading: Sequence[Row], counts: Collection[int]) -> Layout:
-    """From the last line above the data that names the columns."""
-    refusal = None
-    for row in reversed(heading):
-        for names in _readings(row):
-            if len(names) in counts and any(_meaning(name)[0] for name in names):
-                try:
-                    return _layout(names, min(counts), row.line)
-                except BadInput as error:
-                    refusal = refusal or BadInput(f"line {row.line}: {error}")
-    raise refusal or BadInput(f"no header names its {min(counts)} column(s); name them with --columns, {_EXAMPLE}")
+def _is_measured(sheet: Sheet, roles: Sequence[Role], index: int) -> bool:
+    """Whether a column could have an error of its own."""
+    if index < 0 or roles[index].kind in (AXIS, PARAMETER, LENGTH):
+        return False
+    return any(x.value.denominator > 1 for x in numbers_among(sheet.cells(index)))

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 
 from certfe.balls.numbers import MAX_CHARACTERS, exact_real
+from certfe.balls.scalars import approx_log2
+from certfe.errors import BadInput
 
 _TRIMMED_DIGITS = 6  # the fewest that %g prints
 _PLUS_MINUS = re.compile(
@@ -69,3 +73,40 @@ def rounding_radii(column: Sequence[Printed]) -> list[Fraction]:
     trimmed = most >= _TRIMMED_DIGITS and not any(x.places.endswith("0") and x.places != "0" for x in column)
     padding = [10 ** (most - x.significant_digits) if trimmed else 1 for x in column]
     return [x.unit / 2 / pad if x.places or x.unit < 1 else Fraction(0) for x, pad in zip(column, padding, strict=True)]
+
+
+def numbers_among(cells: Iterable[str]) -> list[Printed]:
+    numbers = []
+    for cell in cells:
+        with suppress(BadInput):
+            numbers.append(read_number(cell, "a cell"))
+    return numbers
+
+
+def _digits(number: Printed) -> str:
+    """From the first that is not zero to the last that was printed."""
+    return str(int(abs(number.value) / number.unit) % 10**40) if number.unit else ""
+
+
+def looks_set(column: Sequence[Printed]) -> bool:
+    """Whether the numbers are short, like those that someone chose and unlike those that were measured."""
+    return all(x.error is None and len(_digits(x).rstrip("0")) <= 3 for x in column)
+
+
+def look_rounded(column: Sequence[Printed]) -> list[bool]:
+    """Which of these positive numbers seem cut from longer ones: 0.333 and 0.000061, but not 0.125000 or 5.0."""
+    values = sorted({x.value for x in column})
+    is_grid = len(values) > 3 and len({b - a for a, b in pairwise(values)}) == 1
+    return [not is_grid and _looks_rounded(x) for x in column]
+
+
+def _looks_rounded(number: Printed) -> bool:
+    value, digits = number.value, _digits(number)
+    short = digits.rstrip("0")
+    is_binary = value.denominator.bit_count() == 1 and value.numerator < 1000
+    if not number.places or is_binary or len(digits) - len(short) > len(short) // 4:
+        return False
+    if len(short) > 2:
+        return len(short) > 3 or not short.endswith("5")
+    simple = (Fraction(round(6 * value), 6), Fraction(2) ** round(approx_log2(value)))
+    return len(short) == 2 and len(number.places) > 1 and any(0 < abs(x - value) <= number.unit / 2 for x in simple)

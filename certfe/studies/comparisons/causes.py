@@ -1,35 +1,38 @@
-"""Guessing why rows disagree. A guess must reproduce a few of them; it never changes a verdict."""
+"""Guessing why rows disagree. A guess must explain them far better than chance would; it never changes a verdict."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from itertools import product
 
-import numpy as np
-
-from certfe.balls import Enclosure
 from certfe.balls.scalars import approx_log2
-from certfe.budget import OutOfTime, limited_to, seconds_left, time_share
+from certfe.bounds.verdicts import AGREES, DISAGREES
+from certfe.budget import checkpoint
 from certfe.chains import Chain
 from certfe.formats.own.records import decimal_text
-from certfe.studies.comparisons.finite import FiniteChain, finite_chains
-from certfe.studies.comparisons.mistakes import Mistake, constant, mistakes
-from certfe.studies.comparisons.verdicts import Judge
-from certfe.studies.quantities import Truths, narrowed
+from certfe.studies.comparisons import mistakes
+from certfe.studies.comparisons.families import Family
+from certfe.studies.comparisons.finite import MOST_STATES, QUICK_STATES, Shape
+from certfe.studies.comparisons.judges import Judge
+from certfe.studies.comparisons.mistakes import Mistake
+from certfe.studies.comparisons.predictions import Guess, Row, guessing
+from certfe.studies.quantities import Truths
 
-_SAMPLE = _RINGS = 3
-_SLACK = Fraction(1, 100)  # of a row's error: how much of it a guess may leave unexplained
-_TEST_SECONDS = 1.0
-_SHORT_STATES, _QUICK_STATES, _MOST_STATES = 256, 1024, 4096
+_WRONG_ROWS, _RIGHT_ROWS, _PROVED_ROWS = 6, 2, 3
+_ODDS = 300  # against chance, after allowing for the number of guesses that were tried
+_SLACK = 0.01  # of what a mistake changes: how much the solver's own error may add to it
+_LONGEST_CHAIN = 2048
 
 
 @dataclass(frozen=True)
 class Cause:
-    """`name` is one of those in notes/compare.md, and `lines` are the rows that the guess was tried on."""
+    """`name` is one of those in notes/compare.md, and `lines` are the rows that the guess was tried on.
+
+    Two causes of one quantity explain it together.
+    """
 
     name: str
     quantity: str
@@ -37,196 +40,152 @@ class Cause:
     lines: tuple[int, ...]
 
 
-@contextmanager
-def _guessing() -> Iterator[None]:
-    """Floats may overflow and time may run out: then there is no guess."""
-    with suppress(OutOfTime, ArithmeticError, ValueError), np.errstate(all="ignore"):
-        yield
-
-
-def rounding_could_explain(chain: Chain, refuted: Sequence[Judge]) -> set[Judge]:
-    """The rows whose error is no more than the quantity changes by, on short chains, over the rounding of β."""
-    explained = set()
-    with _guessing():
-        with_moments = any(judge.claim.quantity == "magnetization" for judge in refuted)
-        short = finite_chains(chain, max(_SHORT_STATES, chain.dim ** (chain.reach * chain.period)), with_moments)[-4:]
-        for judge in refuted:
-            excess = max(judge.error.lower, -judge.error.upper) - judge.allowance
-            if any(excess <= 1.1 * _change_by_rounding(judge, finite) for finite in short):
-                explained.add(judge)
-    return explained
-
-
-def _change_by_rounding(judge: Judge, finite: FiniteChain) -> float:
-    """Towards the table's value. A range too small for floats is stretched."""
-    claim, changes = judge.claim, [0.0]
-    for end in claim.rounded_from:
-        if step := end - claim.beta:
-            stretch = max(Fraction(1), claim.beta / abs(step) / 10**4)
-            here, there = (finite.estimate(claim.quantity, float(claim.beta + k * step)) for k in (0, stretch))
-            changes.append((there - here) / stretch * (1 if judge.error.lower > 0 else -1))
-    return max(changes)
-
-
-def likely_causes(truths: Truths, refuted: Sequence[Judge], by_rounding: set[Judge]) -> list[Cause]:
-    """For each quantity, the first guess that fits."""
-    causes = []
-    quantities = list(dict.fromkeys(judge.claim.quantity for judge in refuted))
-    others = {truths.chain: truths}
-    for done, quantity in enumerate(quantities):
-        judges = [judge for judge in refuted if judge.claim.quantity == quantity]
-        with time_share(1 / (len(quantities) - done)):
-            for sample in dict.fromkeys(map(_sample, (judges, [x for x in judges if x not in by_rounding]))):
-                if sample and (found := _explain(sample, others)):
-                    causes.append(Cause(found[0], quantity, found[1], tuple(sorted(x.claim.line for x in sample))))
-                    break
-    return causes
+def _coldness(judge: Judge) -> float:
+    """log₂ of β times the size of the term."""
+    return max(approx_log2(judge.claim.beta) + judge.truths.chain.unit_term.approx_log2_size() + 1, -(10**4))
 
 
 def most_telling(judges: Sequence[Judge]) -> list[Judge]:
     """First the rows where β times the term is near 1: warmer ones say little, and colder ones are slow."""
-    size = max(judges[0].truths.chain.unit_term.approx_log2_size(), -(10**4)) if judges else 0
-    return sorted(judges, key=lambda judge: abs(approx_log2(judge.claim.beta) + size + 1))
+    return sorted(judges, key=lambda judge: abs(_coldness(judge)))
 
 
-def _sample(judges: Sequence[Judge]) -> tuple[Judge, ...]:
-    return tuple({judge.claim.beta: judge for judge in most_telling(judges)}.values())[:_SAMPLE]
+def likely_causes(family: Family, judges: Sequence[Judge]) -> list[Cause]:
+    """For the rows of one quantity. Those that agree count too, since a mistake must leave them right."""
+    distinct = {(x.claim.beta, x.claim.setting, x.claim.sites): x for x in judges if x.claim.beta and x.error}
+    wrong, right = (most_telling([x for x in distinct.values() if x.verdict == kind]) for kind in (DISAGREES, AGREES))
+    wrong = wrong[: max(_WRONG_ROWS, sum(abs(_coldness(x)) < 2 for x in wrong))]
+    sample = wrong[:: -(-len(wrong) // _WRONG_ROWS) or 1] + right[:_RIGHT_ROWS]
+    with guessing():
+        for guess, others in _Search(family, sample).explanations() if wrong else ():
+            lines, quantity = tuple(sorted(x.claim.line for x in sample)), sample[0].claim.quantity
+            alike = "".join(f"; or else {other.text}" for other in others)
+            return [Cause(mistake.name, quantity, mistake.text + alike, lines) for mistake in guess]
+    return []
 
 
-def _explain(sample: Sequence[Judge], truths: dict[Chain, Truths]) -> tuple[str, str] | None:
-    chain, quantity = sample[0].truths.chain, sample[0].claim.quantity
-    for mistake in [*mistakes(chain, quantity), *_fitted_mistakes(sample)]:
-        if _is_far_off(mistake, sample):
-            continue
-        source = truths.setdefault(mistake.chain, Truths(mistake.chain))
-        outcomes = []
-        for judge in sample:
-            outcomes.append(_reproduces(mistake, source, judge))
-            if outcomes[-1] is False:
-                break
+class _Search:
+    def __init__(self, family: Family, sample: Sequence[Judge]) -> None:
+        self.rows = [Row(judge, family) for judge in sample]
+        self.first, self.quantity = self.rows[0], sample[0].claim.quantity
+        self.in_model = list(mistakes.in_the_model(self.first.chain))
+        self.in_value = list(mistakes.in_the_value(self.first.chain, self.quantity, [*family.vocabulary.parameters]))
+        self._truths: dict[Chain, Truths] = {}
+
+    def explanations(self) -> Iterator[tuple[Guess, list[Mistake]]]:
+        """The simplest first, and exact fits before loose ones. Each comes with the mistakes that do just as well."""
+        possible = sum(math.log(max(self._miss((), row) / row.resolution, 1)) for row in self.rows if row.resolution)
+        if possible < math.log(_ODDS) and all(row.resolution for row in self.rows):
+            return
+        for slack, tier in product((0, _SLACK), (self._single, self._sized, self._double)):
+            guesses = list(tier())
+            needed = math.log(_ODDS * max(len(guesses), 1))
+            scores = [(self._evidence(guess, slack, needed), guess) for guess in guesses]
+            if passed := [(score, guess) for score, guess in scores if score >= needed]:
+                best = max(score for score, _ in passed)
+                first, *others = (guess for score, guess in passed if score > best - 3 or not slack)
+                yield first, [x[0] for x in others if tier == self._single and x[0].name != first[0].name]
+
+    def _single(self) -> Iterator[Guess]:
+        return ((mistake,) for mistake in (*self.in_value[:1], *self.in_model, *self.in_value[1:]))
+
+    def _sized(self) -> Iterator[Guess]:
+        return ((mistake,) for mistake in (*self._sizes(()), *self._fitted(())))
+
+    def _double(self) -> Iterator[Guess]:
+        yield from product([x for x in self.in_model if x.name == "pauli"], [x for x in self.in_model if x.scale == -1])
+        for mistake in self.in_model:
+            yield from product([mistake], [*self.in_value, *self._sizes((mistake,)), *self._fitted((mistake,))])
+        for mistake in self.in_value:
+            yield from product(self._sizes((mistake,)), [mistake])
+
+    def _sizes(self, base: Guess) -> Iterator[Mistake]:
+        """Only the stated length, if there is one. One row is never enough to choose a length."""
+        stated = {row.judge.claim.sites for row in self.rows}
+        quick = self.first.estimator.lengths(QUICK_STATES)
+        if all(stated):
+            lengths = {0: str(min(stated)) if len(stated) == 1 else "the stated numbers of"}
+        elif len(self.rows) > 1:
+            lengths = {n: str(n) for n in self.first.estimator.lengths(MOST_STATES) if n > 1}
         else:
-            if any(outcomes):
-                return mistake.name, mistake.text
-    with _guessing():
-        return _finite_size(sample)
-    return None
+            return
+        for (sites, text), sector, ring in product(lengths.items(), (False, True), (True, False)):
+            for per in ("site", "total") if ring else ("site", "total", "bond"):
+                mistake = mistakes.finite(Shape(sites, ring, sector), per, text, is_fitted=False)
+                if not sites or sites in quick or self._is_worth_solving(base, mistake, quick):
+                    yield mistake
+        if not all(stated):
+            yield from self._long_open_chains(base, max(quick, default=1))
 
+    def _is_worth_solving(self, base: Guess, size: Mistake, quick: range) -> bool:
+        """A larger chain must be nearer to the infinite one than a shorter one is, and on the same side."""
+        assert size.shape
+        alike = [n for n in quick if (size.shape.sites - n) % 2 == 0]
+        if not alike or not (size.shape.ring or size.shape.sector):
+            return False
+        shorter = mistakes.finite(size.shape._replace(sites=alike[-1]), "site", "", is_fitted=False)
+        bulk, value = self.first.predicted(base), self.first.value / (size.shape.sites if size.per == "total" else 1)
+        reach = self.first.predicted((shorter, *base)).value - bulk.value
+        return abs(value - bulk.value - reach / 2) <= abs(reach) / 2 + bulk.doubt + self.first.tolerance
 
-def _is_far_off(mistake: Mistake, sample: Sequence[Judge]) -> bool:
-    """Whether short rings, which agree among themselves, rule the mistake out. This saves proving anything."""
-    quantity = sample[0].claim.quantity
-    with _guessing():
-        rings = _short_rings(mistake.chain, quantity == "magnetization")
-        for judge in sample if len(rings) == _RINGS else ():
-            beta = judge.claim.beta
-            estimates = np.array([ring.estimate(quantity, float(mistake.beta(beta))) for ring in rings])
-            misfits = estimates * float(mistake.factor(beta)) + float(mistake.shift(beta) - judge.claim.value)
-            noise = 1e-12 * abs(judge.claim.value)
-            if abs(misfits[-1]) > 10 * np.ptp(misfits) + judge.allowance + _slack(judge) + noise:
-                return True
-    return False
+    def _long_open_chains(self, base: Guess, shortest: int) -> Iterator[Mistake]:
+        """The ends of an open chain add the same, whatever its length."""
+        some = mistakes.finite(Shape(_LONGEST_CHAIN, False), "site", "", is_fitted=True)
+        bulk, value = self.first.predicted(base).value, self.first.value
+        ends = (self.first.predicted((some, *base)).value - bulk) * _LONGEST_CHAIN
+        for per, top, bottom in (("site", ends, value - bulk), ("total", value - ends, bulk)):
+            if bottom and shortest + 0.5 < top / bottom < _LONGEST_CHAIN:
+                sites = round(top / bottom)
+                yield mistakes.finite(Shape(sites, False), per, f"about {sites}", is_fitted=True)
 
+    def _fitted(self, base: Guess) -> Iterator[Mistake]:
+        """Those with a simple number in them, which is read off the first row."""
+        row, predicted = self.first, self.first.predicted(base).value
+        if len(self.rows) < 2 or not math.isfinite(predicted):
+            return
+        multiple = row.value / predicted if predicted else 1
+        if 2.5 < multiple < 10**6:
+            yield mistakes.per_cell(round(multiple))
+        elif 1 / 9 < multiple < 0.4:
+            yield mistakes.per_cell(Fraction(1, round(1 / multiple)))
+        if self.quantity in ("free-energy", "energy", "log-z"):
+            weight = (lambda beta: -beta) if self.quantity == "log-z" else mistakes.constant(1)
+            if offset := Fraction((row.value - predicted) / weight(row.beta)).limit_denominator(64):
+                text = f"the solver's Hamiltonian has a constant of about {decimal_text(offset, 3)} per site added"
+                yield Mistake("constant", text, shift=lambda beta: float(offset) * weight(beta), is_fitted=True)
 
-@lru_cache(maxsize=4)
-def _short_rings(chain: Chain, with_moments: bool) -> list[FiniteChain]:
-    return [finite for finite in finite_chains(chain, _SHORT_STATES, with_moments) if finite.ring][-_RINGS:]
+    def _miss(self, guess: Guess, row: Row) -> float:
+        predicted = row.predicted(guess)
+        return abs(row.value - predicted.value) + predicted.doubt
 
+    def _evidence(self, guess: Guess, slack: float, needed: float) -> float:
+        """The logarithm of the odds against so good a fit by chance; -inf if some row rules the guess out."""
+        checkpoint()
+        score = self._score(guess, slack)
+        is_provable = len(guess) == 1 and not (guess[0].shape or guess[0].left_out or guess[0].is_fitted)
+        for row in self.rows[:_PROVED_ROWS] if is_provable else ():
+            width = max(row.resolution, abs(row.value - row.predicted(()).value) * 1e-4)
+            if -math.inf < score < needed and width and row.predicted(guess).doubt > 3 * width:
+                row.sharpen(guess, width, self._truths)
+                score = self._score(guess, slack)
+        return score
 
-def _slack(judge: Judge) -> Fraction:
-    return min(abs(judge.error.midpoint), abs(judge.claim.value) or Fraction(1)) * _SLACK
+    def _score(self, guess: Guess, slack: float) -> float:
+        """Noise as large as a row's error d meets a guess to within r with a chance of r/d at most.
 
-
-def _reproduces(mistake: Mistake, truths: Truths, judge: Judge) -> bool | None:
-    """None if that cannot be told quickly."""
-    claim, slack = judge.claim, _slack(judge)
-    factor, shift = mistake.factor(claim.beta), mistake.shift(claim.beta)
-    work = truths.at(claim.quantity, mistake.beta(claim.beta))
-    near = Enclosure(claim.value, claim.value).widened(judge.allowance + slack / 4)
-    with limited_to(_TEST_SECONDS):
-        while (predicted := work.enclosure.scaled(factor, shift)).overlaps(near):
-            if predicted.width <= slack:
-                return True
-            goal = max(slack, predicted.width / 300) / abs(factor)
-            if seconds_left() <= 0 or narrowed(work, goal).width > predicted.width / abs(factor) * Fraction(9, 10):
-                return None
-    return False
-
-
-def _multiple(judge: Judge) -> Fraction:
-    return judge.claim.value / judge.truth.midpoint if judge.truth.midpoint else Fraction(1)
-
-
-def _fitted_mistakes(sample: Sequence[Judge]) -> Iterator[Mistake]:
-    """Those with a number in them, which is read off the first row."""
-    first = sample[0]
-    chain, multiple = first.truths.chain, _multiple(first)
-    if multiple > Fraction(3, 2):
-        with limited_to(_TEST_SECONDS):
-            first.narrow(abs(first.truth.midpoint) / multiple / 10)
-        sites = round(_multiple(first))
-        text = f"the values are per cell of {sites} sites, or a total for {sites} sites, not per site"
-        yield Mistake("per-cell", text, chain, factor=constant(max(sites, 2)))
-    elif Fraction(1, 9) < multiple < Fraction(2, 3):
-        sites = round(1 / multiple)
-        text = f"the values are divided by {sites} once too often, as for a cell of {sites} sites"
-        yield Mistake("per-cell", text, chain, factor=constant(Fraction(1, sites)))
-    if len(sample) > 1 and first.claim.quantity in ("free-energy", "energy", "log-z"):
-        weight = (lambda beta: -beta) if first.claim.quantity == "log-z" else constant(1)
-        offset = (first.error.midpoint / weight(first.claim.beta)).limit_denominator(64)
-        if offset:
-            text = f"the solver's Hamiltonian has a constant of about {decimal_text(offset, 3)} per site added"
-            yield Mistake("constant", text, chain, shift=lambda beta: offset * weight(beta))
-
-
-def _finite_size(sample: Sequence[Judge]) -> tuple[str, str] | None:
-    quantity = sample[0].claim.quantity
-    chains = finite_chains(sample[0].truths.chain, _MOST_STATES, quantity == "magnetization")
-    quick = [finite for finite in chains if finite.chain.dim**finite.sites <= _QUICK_STATES]
-    for finite in chains:
-        if finite not in quick and not _could_be(finite, quick, sample):
-            continue
-        estimates = [finite.estimate(quantity, float(judge.claim.beta)) for judge in sample]
-        for count in (1, finite.sites):
-            misfits = [abs(count * x - judge.claim.value) for x, judge in zip(estimates, sample, strict=True)]
-            if all(x <= judge.allowance + _slack(judge) / 100 for x, judge in zip(misfits, sample, strict=True)):
-                shape = "a ring" if finite.ring else "an open chain"
-                total = ", in total and not per site" * (count > 1)
-                return "finite-chain", f"the values are those of a finite chain: {shape} of {finite.sites} sites{total}"
-    return _longer_chain(sample, [finite for finite in quick if finite.sites % 2 == 0])
-
-
-def _could_be(finite: FiniteChain, quick: Sequence[FiniteChain], sample: Sequence[Judge]) -> bool:
-    """Whether a chain is worth diagonalising: the rows are totals for it, or nearer the truth than a shorter one is."""
-    alike = [x for x in quick if x.ring == finite.ring and (finite.sites - x.sites) % 2 == 0]
-    if not alike or abs(_multiple(sample[0]) - finite.sites) < 1.5:
-        return True
-    errors = [alike[-1].estimate(x.claim.quantity, float(x.claim.beta)) - x.truth.midpoint for x in sample]
-    return all(error / judge.error.midpoint > 0.9 for error, judge in zip(errors, sample, strict=True))
-
-
-def _longer_chain(sample: Sequence[Judge], chains: Sequence[FiniteChain]) -> tuple[str, str] | None:
-    """An open chain's error falls as 1/N, and a ring's exponentially. All rows must give about the same N."""
-    if len(sample) < 2 or len(chains) < 4:
-        return None
-    shorter, _, ring, open_chain = chains[-4:]
-    lengths: dict[str, list[float]] = {"an open chain": [], "a ring": []}
-    in_total = round(_multiple(sample[0])) > open_chain.sites
-    for judge in sample:
-        quantity, beta, truth = judge.claim.quantity, float(judge.claim.beta), float(judge.truth.midpoint)
-        first, last, ends = (x.estimate(quantity, beta) - truth for x in (shorter, ring, open_chain))
-        error = float(judge.error.midpoint)
-        boundary = ends * open_chain.sites
-        lengths["an open chain"].append((judge.claim.value - boundary) / truth if in_total else boundary / error)
-        if error * last > 0 and first * last > last**2 and judge.width < abs(error) / 4:
-            steps = math.log(error / last) / math.log(last / first)
-            lengths["a ring"].append(ring.sites + steps * (ring.sites - shorter.sites))
-    for shape, found in lengths.items():
-        spread = 1.01 if in_total else 1.1
-        if len(found) == len(sample) and ring.sites < min(found) and max(found) < spread * min(found):
-            total = ", in total and not per site" * in_total
-            sites = sum(found) / len(found)
-            return (
-                "finite-chain",
-                f"the values are like those of a finite chain: {shape} of about {sites:.0f} sites{total}",
-            )
-    return None
+        Each of two mistakes must earn its place against the other alone, and a fitted number uses up the best row.
+        """
+        rivals: list[Guess] = [(), *((mistake,) for mistake in guess if len(guess) > 1)]
+        gains: list[list[float]] = [[] for _ in rivals]
+        for row in self.rows:
+            value, doubt = row.predicted(guess)
+            misfit = abs(value - row.value)
+            if not misfit <= row.tolerance + doubt + slack * abs(value - row.predicted(()).value):
+                return -math.inf
+            effects = [max(abs(row.value - x.value) - x.doubt, 0) for x in map(row.predicted, rivals)]
+            if not misfit <= row.tolerance + doubt + slack * min(effects):
+                return -math.inf
+            for found, effect in zip(gains, effects, strict=True):
+                ratio = effect / (2 * max(misfit, row.resolution, doubt, 1e-300))
+                found.append(math.log(ratio) if ratio > 1 else 0)
+        return min(sum(found) - max(found) * any(x.is_fitted for x in guess) for found in gains)

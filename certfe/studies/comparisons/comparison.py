@@ -2,153 +2,118 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
-from certfe.balls import Enclosure
-from certfe.balls.enclosure import exact_text, rounded_up
-from certfe.budget import announce, limited_to, now, progress, seconds_left
-from certfe.chains import Chain
-from certfe.formats.own.records import aligned, decimal_text
-from certfe.formats.solvers.results import Claim, Results
-from certfe.studies.comparisons.causes import Cause, likely_causes, most_telling, rounding_could_explain
+from certfe.balls.enclosure import rounded_up
+from certfe.bounds.verdicts import AGREES, DISAGREES, UNDECIDED, largest
+from certfe.budget import announce, limited_to, now, progress, seconds_left, time_share, unlimited
+from certfe.errors import BadInput
+from certfe.formats.own.records import decimal_text
+from certfe.formats.solvers.claims import Claim, Results
+from certfe.studies.comparisons.causes import Cause, likely_causes, most_telling
+from certfe.studies.comparisons.families import Family
+from certfe.studies.comparisons.judges import Judge
+from certfe.studies.comparisons.predictions import rounding_could_explain
+from certfe.studies.comparisons.report import ComparedRow, Comparison
+from certfe.studies.comparisons.statistics import statistics_of
 from certfe.studies.comparisons.turns import Turns
-from certfe.studies.comparisons.verdicts import AGREES, DISAGREES, UNDECIDED, Judge
-from certfe.studies.quantities import Truths
 
 _GRACE_SECONDS = 1.0  # past any limit, for the bounds that need no search
 _DIAGNOSIS_SHARE, _DIAGNOSIS_SECONDS = 0.2, 12.0
 _LAST_RESERVE = 0.2
-_POLISH_SECONDS, _POLISH_STEP_SECONDS = 4.0, 0.7
+_POLISH_SECONDS, _POLISH_STEP_SECONDS, _SIGMA_SECONDS = 4.0, 1.0, 10.0
 _ROUNDING_NOTE, _UNREACHED_NOTE = "the rounding of β could explain it", "not reached in time"
 
 
 @dataclass(frozen=True)
-class ComparedRow:
-    """`error` holds the value less the truth. It and `truth` are None for a row that was not compared."""
+class Terms:
+    """What a row is allowed: `sigmas` times its stated error, or the `tolerance`, or its last digit."""
 
-    claim: Claim
-    verdict: str
-    allowance: Fraction | None = None
-    error: Enclosure | None = None
-    truth: Enclosure | None = None
-    note: str = ""
+    tolerance: Fraction | None = None
+    sigmas: Fraction = Fraction(1)
+    rounded: bool = False
 
-    def record(self) -> dict[str, Any]:
-        claim, usable = self.claim, not self.claim.problem
-        lower, upper = self.error.decimals() if self.error else (None, None)
-        return {
-            "line": claim.line,
-            "quantity": claim.quantity,
-            "beta": exact_text(claim.beta) if usable else None,
-            "value": exact_text(claim.value) if usable else None,
-            "verdict": self.verdict,
-            "lower": lower,
-            "upper": upper,
-            "allowance": None if self.allowance is None else exact_text(self.allowance),
-            "truth": dict(zip(("lower", "upper"), self.truth.decimals(), strict=True)) if self.truth else None,
-            "note": self.note or None,
-        }
-
-    def cells(self) -> list[str]:
-        error = f"[{_outward(self.error.lower, -1)}, {_outward(self.error.upper, 1)}]" if self.error else ""
-        allowance = "" if self.allowance is None else decimal_text(self.allowance, 4)
-        claim = self.claim
-        return [str(claim.line), claim.at, claim.quantity, claim.text, error, allowance, self.verdict, self.note]
-
-
-def _outward(end: Fraction, direction: int) -> str:
-    """An end to three digits, rounded in this direction."""
-    text = rounded_up(abs(end), 3)
-    if end * direction < 0 and Fraction(text) != abs(end):
-        mantissa, _, power = text.partition("e")
-        unit = Fraction(10) ** (int(power or 0) - 2 - (mantissa == "1.00"))
-        text = rounded_up(Fraction(text) - unit, 3)
-    return "-" * (end < 0) + text
-
-
-@dataclass(frozen=True, repr=False)
-class Comparison:
-    """The verdicts are proved. The `causes` are guesses."""
-
-    rows: tuple[ComparedRow, ...]
-    causes: tuple[Cause, ...]
-    notes: tuple[str, ...]
-    interrupted: bool = False
-
-    @property
-    def agrees(self) -> bool:
-        """Whether every row is proved to agree."""
-        return all(row.verdict == AGREES for row in self.rows)
-
-    def __bool__(self) -> bool:
-        return self.agrees
-
-    @property
-    def counts(self) -> dict[str, int]:
-        counted = Counter(row.verdict for row in self.rows)
-        return {verdict: counted[verdict] for verdict in (AGREES, DISAGREES, UNDECIDED)}
-
-    def __repr__(self) -> str:
-        return "Comparison({} agree, {} disagree, {} undecided)".format(*self.counts.values())
-
-    def __str__(self) -> str:
-        header = ["line", "at", "quantity", "value", "value - truth ∈", "allowance", "verdict", ""]
-        lines = [aligned([header, *(row.cells() for row in self.rows)]), ""]
-        lines.append("{} agree, {} disagree, {} undecided.".format(*self.counts.values()))
-        lines += [f"Likely cause for {x.quantity} (a guess, not proved): {x.text}." for x in self.causes]
-        return "\n".join([*lines, *self.notes])
+    def allowance(self, claim: Claim) -> Fraction:
+        return (self.tolerance or claim.unit) if claim.error is None else claim.error * self.sigmas
 
 
 class _Diagnosis:
     """What is guessed about the rows that disagree."""
 
-    def __init__(self, truths: Truths, rounded: bool) -> None:
-        self.truths, self.rounded = truths, rounded
-        self.causes: dict[str, Cause] = {}
+    def __init__(self, family: Family, rounded: bool) -> None:
+        self.family, self.rounded = family, rounded
+        self.causes: dict[str, list[Cause]] = {}
         self.by_rounding: set[Judge] = set()
         self._seen: set[Judge] = set()
 
     def update(self, judges: Sequence[Judge]) -> None:
-        refuted = [judge for judge in judges if judge.verdict == DISAGREES]
-        if new := [judge for judge in refuted if judge not in self._seen]:
+        judges = [judge for judge in judges if not judge.claim.doubt]
+        if new := [judge for judge in judges if judge.verdict == DISAGREES and judge not in self._seen]:
             self._seen.update(new)
             announce("looking for the cause")
             with progress(lambda _: None), limited_to(_DIAGNOSIS_SECONDS):
                 _polish(new)
-                self.by_rounding |= set() if self.rounded else rounding_could_explain(self.truths.chain, new)
-                quantities = {judge.claim.quantity for judge in new} - self.causes.keys()
-                unexplained = [judge for judge in refuted if judge.claim.quantity in quantities]
-                self.causes |= {x.quantity: x for x in likely_causes(self.truths, unexplained, self.by_rounding)}
+                self.by_rounding |= set() if self.rounded else rounding_could_explain(new)
+                quantities = [x for x in {judge.claim.quantity: None for judge in new} if not self.causes.get(x)]
+                for done, quantity in enumerate(quantities):
+                    rows = [x for x in judges if x.claim.quantity == quantity and x not in self.by_rounding]
+                    with time_share(1 / (len(quantities) - done)):
+                        self.causes[quantity] = likely_causes(self.family, rows)
 
 
-def compare_results(chain: Chain, results: Results, tolerance: Fraction | None, rounded: bool) -> Comparison:
+def compare_results(family: Family, results: Results, terms: Terms) -> Comparison:
     """Within the time limit of `budget.limited_to`. After Ctrl-C it returns the verdicts so far."""
-    truths, claims = Truths(chain), results.claims
-    judges: dict[int, Judge] = {}
-    diagnosis = _Diagnosis(truths, rounded)
+    claims, judges = results.claims, dict[int, Judge]()
+    problems = {number: claim.problem for number, claim in enumerate(claims) if claim.problem}
+    family.require_set(claim.setting for claim in claims if not claim.problem)
+    diagnosis = _Diagnosis(family, terms.rounded)
     reserve, interrupted = min(_DIAGNOSIS_SECONDS, _DIAGNOSIS_SHARE * seconds_left()), False
     try:
         latest = now() + max(seconds_left() / 2, _GRACE_SECONDS)
         for number, claim in enumerate(claims):
             if not claim.problem and now() < latest:
-                judges[number] = Judge(truths, claim, _allowance(claim, tolerance), rounded)
+                try:
+                    with unlimited():
+                        truths, quantity = family.truths(claim.setting), family.quantity(claim.quantity, claim.setting)
+                        judges[number] = Judge(truths, quantity, claim, terms.allowance(claim), terms.rounded)
+                except BadInput as error:
+                    problems[number] = str(error)
         turns = Turns(list(judges.values()))
         for share in (1, _LAST_RESERVE):  # the rows get back what the search for a cause does not use
             turns.run(share * reserve)
             diagnosis.update(list(judges.values()))
+        _resolve_deviations(list(judges.values()))
     except KeyboardInterrupt:
         interrupted = True
-    rows = [_row(claim, judges.get(number), tolerance, diagnosis.by_rounding) for number, claim in enumerate(claims)]
-    notes = (*results.notes, *_notes(rows, rounded, interrupted))
-    return Comparison(tuple(rows), tuple(diagnosis.causes.values()), notes, interrupted)
+    for judge in judges.values():
+        judge.update()
+    rows = [
+        ComparedRow(claim, UNDECIDED, note=f"not compared: {problems[number]}", needs_user=True)
+        if number in problems
+        else _row(claim, judges.get(number), terms, diagnosis.by_rounding)
+        for number, claim in enumerate(claims)
+    ]
+    causes = tuple(cause for found in diagnosis.causes.values() for cause in found)
+    operators = {x.claim.quantity: x.claim.setting for x in judges.values()}
+    deviations = [(x.claim.quantity, x.deviation) for x in rows if x.deviation and not x.claim.doubt]
+    return Comparison(
+        tuple(rows),
+        causes,
+        (*["Interrupted."] * interrupted, *results.notes, *_notes(rows, terms, causes)),
+        interrupted,
+        {name: family.in_words(name, setting) for name, setting in operators.items()},
+        statistics_of(deviations),
+    )
 
 
-def _allowance(claim: Claim, tolerance: Fraction | None) -> Fraction:
-    return next(x for x in (claim.error, tolerance, claim.unit) if x is not None)
+def _narrow(judge: Judge, goal: Fraction, seconds: float) -> None:
+    if seconds_left() > 0:
+        judge.update()
+        if judge.width and judge.width > goal:
+            with limited_to(seconds):
+                judge.narrow(goal)
 
 
 def _polish(refuted: Sequence[Judge]) -> None:
@@ -156,30 +121,65 @@ def _polish(refuted: Sequence[Judge]) -> None:
     with limited_to(min(_POLISH_SECONDS, seconds_left() / 3)):
         for judge in most_telling(refuted):
             for _ in range(2):
-                if seconds_left() > 0 and judge.width > (goal := abs(judge.error.midpoint) / 400):
-                    with limited_to(_POLISH_STEP_SECONDS):
-                        judge.narrow(goal)
+                assert judge.error
+                _narrow(judge, abs(judge.error.midpoint) / 400, _POLISH_STEP_SECONDS)
 
 
-def _row(claim: Claim, judge: Judge | None, tolerance: Fraction | None, explained: set[Judge]) -> ComparedRow:
-    if claim.problem:
-        return ComparedRow(claim, UNDECIDED, note=f"not compared: {claim.problem}")
+def _resolve_deviations(judges: Sequence[Judge]) -> None:
+    """A verdict needs the truth only to within the allowance, but statistics need it to well within σ."""
+    with progress(lambda _: None), limited_to(_SIGMA_SECONDS):
+        for share in (2, 10):
+            for judge in sorted(judges, key=lambda judge: judge.claim.beta):
+                if judge.claim.error and judge.error and judge.verdict != UNDECIDED:
+                    goal = max(judge.claim.error / share, abs(judge.error.midpoint) / 50)
+                    _narrow(judge, goal, _SIGMA_SECONDS / 4)
+
+
+def _row(claim: Claim, judge: Judge | None, terms: Terms, by_rounding: set[Judge]) -> ComparedRow:
     if judge is None:
-        return ComparedRow(claim, UNDECIDED, _allowance(claim, tolerance), note=_UNREACHED_NOTE)
-    note = _ROUNDING_NOTE if judge in explained else ""
-    if judge.verdict == UNDECIDED and judge.is_borderline:
+        return ComparedRow(claim, UNDECIDED, terms.allowance(claim), note=_UNREACHED_NOTE)
+    verdict, note, is_withheld = judge.verdict, "", judge.verdict == DISAGREES and bool(claim.doubt)
+    if is_withheld:
+        verdict, note = UNDECIDED, f"it differs as it is read, but {claim.doubt}"
+    elif judge in by_rounding:
+        note = _ROUNDING_NOTE
+    elif verdict == UNDECIDED and judge.is_borderline:
         note = "the error is too close to the allowance to tell"
-    return ComparedRow(claim, judge.verdict, judge.allowance, judge.error, judge.truth.as_printed(), note)
+    elif verdict == UNDECIDED and not judge.can_be_proved:
+        note = "its value at a point cannot be proved"
+    return ComparedRow(
+        claim, verdict, judge.allowance, judge.error, judge.truth and judge.truth.as_printed(), note, is_withheld
+    )
 
 
-def _notes(rows: Sequence[ComparedRow], rounded: bool, interrupted: bool) -> list[str]:
-    notes = ["Interrupted."] * interrupted
+def _notes(rows: Sequence[ComparedRow], terms: Terms, causes: Sequence[Cause]) -> Iterator[str]:
+    explained = {cause.quantity for cause in causes}
+    wrong = [x for x in rows if x.verdict == DISAGREES and not x.note and x.claim.quantity not in explained]
     if any(row.note == _ROUNDING_NOTE for row in rows):
-        notes.append("β or T is taken exactly as printed. If it was rounded, --rounded-beta allows for that.")
-    if rounded:
-        notes.append(
-            "Each error covers every β that rounds to the printed one; a row agrees if it does at some such β."
-        )
+        yield "β or T is taken exactly as printed. If it was rounded, --rounded-beta allows for that."
+    if terms.rounded:
+        yield "Each error covers every β that rounds to the printed one; a row agrees if it does at some such β."
+    if terms.sigmas < 3 and any(x.deviation and largest([x.deviation]) < 4 for x in wrong):
+        yield "A stated error counts as a hard limit. If it is one standard deviation, use --sigmas 3."
+    if terms.sigmas != 1 and any(x.claim.error is None and not x.claim.problem for x in rows):
+        yield "--sigmas does not apply to the values that state no error."
+    if lengths := sorted({x.claim.sites for x in wrong} - {0}):
+        yield f"The solver's chain has {', '.join(map(str, lengths[:8]))} sites, and the truth is that of an infinite one."
+    for quantity in {x.claim.quantity: None for x in wrong if terms.tolerance is None}:
+        yield from _how_good([x for x in rows if x.claim.quantity == quantity and x.claim.error is None and not x.note])
     if any(row.verdict == UNDECIDED and row.note in ("", _UNREACHED_NOTE) for row in rows):
-        notes.append("A longer --time-limit or a larger allowance may settle the undecided rows.")
-    return notes
+        yield "A longer --time-limit or a larger allowance may settle the undecided rows."
+
+
+def _how_good(rows: Sequence[ComparedRow]) -> Iterator[str]:
+    """For a column that prints more digits than it has."""
+    errors = [row.error for row in rows if row.error and row.verdict != UNDECIDED]
+    if 2 * sum(row.verdict == AGREES for row in rows) < len(errors):
+        bound, best_guess = largest(errors), max(abs(x.midpoint) for x in errors)
+        if bound < max(abs(row.claim.value) for row in rows) / 1000:
+            about = f"{float(decimal_text(best_guess, 1)):.0e}".replace("e-0", "e-")
+            limit, which = rounded_up(bound * Fraction(101, 100)), "decided " * (len(errors) < len(rows))
+            yield (
+                f"The {rows[0].claim.quantity} values miss their last digits, but are good to {about}: "
+                f"every {which}row agrees with --tolerance {limit}."
+            )

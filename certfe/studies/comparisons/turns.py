@@ -2,51 +2,95 @@
 
 from __future__ import annotations
 
+import heapq
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
 
+from certfe.balls.scalars import approx_log2
+from certfe.bounds.verdicts import DISAGREES
 from certfe.budget import announce, limited_to, now, progress, seconds_left
-from certfe.studies.comparisons.verdicts import DISAGREES, UNDECIDED, Judge
+from certfe.studies.comparisons.judges import Judge
+from certfe.studies.quantities import ON_CURVE
 
-_FIRST_SECONDS = {"free-energy": 0.25, "log-z": 0.25}
-_FIRST_SECONDS_FOR_SLOPES = 0.5
-_GROWTH = 3
-_LOOKAHEAD = 200
-_LONGEST_SECONDS = 10**6
+_FIRST_SECONDS, _GROWTH, _LONGEST_SECONDS = 1.5, 4, 10**6
+_CROWD, _FINENESS = 6, 4  # in an octave with this many rows, each proof is made this much narrower, to serve others
+
+
+@dataclass
+class _Series:
+    """The rows of one quantity of one chain."""
+
+    failures: dict[Judge, int] = field(default_factory=dict)  # of the open rows whose turn was too short
+    seconds: float = 0.0  # that the latest success took
+
+
+@dataclass(order=True)
+class _Place:
+    level: float
+    octave: int
+    rank: tuple[int, int]
+    judge: Judge = field(compare=False)
+    series: _Series = field(compare=False)
+    fineness: int = field(compare=False)
 
 
 class Turns:
     """Rows take ever longer turns, so that no hard row uses up the time of an easy one.
 
-    Cold rows are the harder ones, so a row waits the longer, the more warmer rows of its quantity are still open.
+    Octaves of β go from warm to cold, and each is bisected. A row that its neighbours' proofs have settled by then
+    costs nothing, so the number of proofs follows the range of β and the allowance, and not the number of rows.
+    Cold rows are the harder ones, so a row waits the longer, the more warmer rows of its series have failed.
     """
 
     def __init__(self, judges: Sequence[Judge]) -> None:
         self.refuted = any(judge.verdict == DISAGREES for judge in judges)
-        self._queues: dict[str, list[Judge]] = {}
-        self._seconds: dict[Judge, float] = {}
-        for judge in sorted(filter(_is_open, judges), key=lambda judge: judge.claim.beta):
-            self._queues.setdefault(judge.claim.quantity, []).append(judge)
-            self._seconds[judge] = _FIRST_SECONDS.get(judge.claim.quantity, _FIRST_SECONDS_FOR_SLOPES)
+        self._queue: list[_Place] = []
+        rows: dict[object, list[Judge]] = {}
+        for judge in sorted((x for x in judges if x.is_open), key=lambda x: x.claim.beta, reverse=True):
+            rows.setdefault((judge.truths, judge.quantity), []).append(judge)
+        for members in rows.values():
+            series = _Series()
+            for octave, group in groupby(members, _octave):
+                crowd = list(group)
+                fineness = _FINENESS if len(crowd) >= _CROWD and crowd[0].quantity in ON_CURVE else 1
+                for index, judge in enumerate(crowd):
+                    stride = index & -index or 2 * len(crowd)  # the coldest, then every 2^k-th for falling k
+                    self._queue.append(_Place(0, octave, (-stride, -index), judge, series, fineness))
+        heapq.heapify(self._queue)
 
     def run(self, reserve: float) -> None:
         """Until no row is open or time is up. Once a row disagrees, `reserve` seconds are left over."""
-        while self._seconds and (left := seconds_left() - reserve * self.refuted) > 0:
-            judge = self._next()
-            announce(f"line {judge.claim.line}, {judge.claim.quantity} ({len(self._seconds)} open)")
-            began, width, seconds = now(), judge.width, min(self._seconds[judge], left)
-            with limited_to(seconds), progress(lambda _: None):
-                judge.decide()
+        while self._queue and (left := seconds_left() - reserve * self.refuted) > 0:
+            place = heapq.heappop(self._queue)
+            judge, failures = place.judge, place.series.failures
+            judge.update()
+            failed = failures.get(judge, 0)
+            level = failed + sum(n > failed and x.claim.beta <= judge.claim.beta for x, n in failures.items()) / 2
+            if judge.is_open and (level > place.level or self._take_turn(place, failed, left)):
+                place.level = max(level, failures.get(judge, 0))
+                heapq.heappush(self._queue, place)
+            else:
+                failures.pop(judge, None)
             self.refuted |= judge.verdict == DISAGREES
-            self._seconds[judge] *= _GROWTH
-            idle = judge.width == width and now() - began < seconds / 2
-            if not _is_open(judge) or (idle and seconds >= min(left, _LONGEST_SECONDS)):
-                self._queues[judge.claim.quantity].remove(judge)
-                del self._seconds[judge]
 
-    def _next(self) -> Judge:
-        places = (item for queue in self._queues.values() for item in enumerate(queue[:_LOOKAHEAD], 1))
-        return min(places, key=lambda item: item[0] * self._seconds[item[1]] ** 3)[1]
+    def _take_turn(self, place: _Place, failed: int, left: float) -> bool:
+        """Whether the row needs another."""
+        judge, series = place.judge, place.series
+        announce(f"line {judge.claim.line}, {judge.claim.quantity} ({len(self._queue) + 1} waiting)")
+        seconds = min(max(_FIRST_SECONDS, 2 * series.seconds) * _GROWTH ** min(failed, 20), _LONGEST_SECONDS)
+        seconds = min(seconds, left / 2 if self._queue and not failed else left)
+        began, width = now(), judge.width
+        with limited_to(seconds), progress(lambda _: None):
+            judge.decide(place.fineness if not failed else 1)
+        if not judge.is_open:
+            series.seconds = now() - began
+            return False
+        series.failures[judge] = failed + 1
+        idle = judge.width == width and now() - began < seconds / 2
+        return not (idle and seconds >= min(left, _LONGEST_SECONDS))
 
 
-def _is_open(judge: Judge) -> bool:
-    return judge.verdict == UNDECIDED and not judge.is_borderline
+def _octave(judge: Judge) -> int:
+    return math.ceil(max(approx_log2(judge.claim.beta), -(10**5)))

@@ -2,39 +2,16 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Sequence
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 from certfe.balls.enclosure import exact_text
-from certfe.errors import BadInput, unknown
-from certfe.files import PathLike, require_writable, write_atomically
+from certfe.files import PathLike
 from certfe.formats.own.sweeps import SweepPoint
+from certfe.studies.plotting import new_figure, save_figure
 
-_KINDS = ("png", "pdf", "svg")
 _MOST_IN_LEGEND = 12
-
-
-def require_plottable(path: PathLike) -> None:
-    """Refuse before the sweep what would fail after it."""
-    if _kind(path) not in _KINDS:
-        raise unknown("kind of plot file", _kind(path), _KINDS)
-    require_writable(path)
-    _figure()
-
-
-def _kind(path: PathLike) -> str:
-    return Path(path).suffix.lower().lstrip(".")
-
-
-def _figure() -> Any:
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise BadInput("a plot needs matplotlib: pip install 'certfe[plot]'") from None
-    return Figure(figsize=(6.4, 5.6), layout="constrained")
 
 
 def plot_bands(points: Sequence[SweepPoint], path: PathLike, by_temperature: bool) -> None:
@@ -45,7 +22,7 @@ def plot_bands(points: Sequence[SweepPoint], path: PathLike, by_temperature: boo
     for place, point in zip(places, points, strict=True):
         others = ", ".join(f"{name} = {exact_text(value)}" for name, value in place.items() if name != along)
         bands.setdefault(others, []).append((place[along], point))
-    figure = _figure()
+    figure = new_figure()
     values, widths = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     for label, band in bands.items():
         _draw(values, widths, label, sorted(band, key=lambda item: item[0]))
@@ -57,9 +34,7 @@ def plot_bands(points: Sequence[SweepPoint], path: PathLike, by_temperature: boo
     widths.set(xlabel=along, ylabel="width", yscale="log" if any(x.width for x in points) else "linear")
     if all(bands) and len(bands) <= _MOST_IN_LEGEND:
         values.legend()
-    image = io.BytesIO()
-    figure.savefig(image, format=_kind(path), dpi=150)
-    write_atomically(path, image.getvalue())
+    save_figure(figure, path)
 
 
 def _draw(values: Any, widths: Any, label: str, band: Sequence[tuple[Fraction, SweepPoint]]) -> None:
