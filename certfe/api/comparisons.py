@@ -48,7 +48,7 @@ def compare(
     tolerance = None if tolerance is None else positive(tolerance, "the tolerance")
     terms = Terms(tolerance, positive(1 if sigmas is None else sigmas, "the number of sigmas"), rounded_beta)
     seconds = seconds_from(time_limit)
-    family = chain if isinstance(chain, Family) else Family(partial(member, chain, {}), parameters)
+    family = chain if isinstance(chain, Family) else Family(chain, partial(member, chain, {}), parameters)
     options = Options.of(columns, units, family.vocabulary)
     paths = results if isinstance(results, list | tuple) and results else [results]
     are_files = all(isinstance(path, str | os.PathLike) for path in paths)

@@ -13,9 +13,10 @@ from typing import NamedTuple
 from flint import arb, ctx
 
 from certfe.balls import Enclosure
-from certfe.bounds.derivatives import mean_range
+from certfe.bounds.derivatives import range_per_site
 from certfe.bounds.pressure import mean_of
 from certfe.chains import Chain, ExactMatrix
+from certfe.chains.operators import Observable
 from certfe.errors import InternalError
 
 _BITS = 256
@@ -43,26 +44,34 @@ def _interval(lowers: Iterable[Fraction], uppers: Iterable[Fraction]) -> Enclosu
 
 
 @lru_cache(maxsize=64)
-def _log(dim: int) -> Enclosure:
+def _log_dim(dim: int, group: int) -> Enclosure:
+    """Per site, for `group` sites with `dim` states together."""
     with ctx.workprec(_BITS):
-        return Enclosure.from_arb(arb(dim).log())
+        return Enclosure.from_arb(arb(dim).log()).scaled(Fraction(1, group))
 
 
-def hottest_mean(operators: Sequence[ExactMatrix]) -> Enclosure:
-    """⟨O⟩ at β = 0, for one operator on each site of the unit cell (Lemma "infinite temperature")."""
+def hottest_mean(operators: Sequence[ExactMatrix], chain: Chain) -> Enclosure:
+    """⟨O⟩ at β = 0, for operators that are placed like the terms (Lemma "infinite temperature")."""
     means = [mean_of(x, _BITS) for x in operators]
     total = Enclosure(sum((x.lower for x in means), Fraction(0)), sum((x.upper for x in means), Fraction(0)))
-    return total.scaled(Fraction(1, len(means)))
+    return total.scaled(Fraction(1, len(means) * chain.group))
+
+
+def a_priori(observable: Observable, chain: Chain, beta: Fraction) -> Enclosure:
+    """⟨O⟩ with no witness (Lemma "infinite temperature")."""
+    found = range_per_site(observable.operators, chain) if beta else hottest_mean(observable.operators, chain)
+    return found.widened(observable.error)
 
 
 def hottest(chain: Chain) -> Node:
     """The node at β = 0 (Lemma "infinite temperature")."""
-    return Node(Fraction(0), _log(chain.dim).scaled(-1), hottest_mean(chain.terms).widened(chain.uncertainty))
+    energy = hottest_mean(chain.terms, chain).widened(chain.uncertainty)
+    return Node(Fraction(0), _log_dim(chain.dim, chain.group).scaled(-1), energy)
 
 
 def node(chain: Chain, beta: Fraction, free_energy: Enclosure, energy: Enclosure | None) -> Node:
     """From an interval for f, and one for the energy if there is one. The ends are shortened outward."""
-    energy = energy or mean_range(chain.terms, chain.dim).widened(chain.uncertainty)
+    energy = energy or range_per_site(chain.terms, chain).widened(chain.uncertainty)
     return Node(beta, free_energy.scaled(beta).as_printed(), energy.as_printed())
 
 
@@ -80,7 +89,8 @@ class Stretch:
 
     def __init__(self, chain: Chain, nodes: Iterable[Node]) -> None:
         given = [hottest(chain), *nodes]
-        self._dim, self._least = chain.dim, mean_range(chain.terms, chain.dim).lower - chain.uncertainty
+        self._entropies = Enclosure(Fraction(0), -given[0].g.lower)
+        self._least = range_per_site(chain.terms, chain).lower - chain.uncertainty
         self._nodes = [x._replace(energy=_energy(given, x.beta, x.g.upper, self._least)) for x in given]
 
     def g(self, beta: Fraction) -> Enclosure:
@@ -108,4 +118,4 @@ class Stretch:
 
     def entropy(self, beta: Fraction) -> Enclosure:
         """s = βe - g lies in [0, log d] (Theorem "shared rows")."""
-        return common([self.energy(beta).scaled(beta) - self.g(beta), Enclosure(Fraction(0), _log(self._dim).upper)])
+        return common([self.energy(beta).scaled(beta) - self.g(beta), self._entropies])

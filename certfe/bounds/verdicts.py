@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from certfe.balls import Enclosure
-from certfe.bounds.derivatives import mean_range
+from certfe.bounds.derivatives import range_per_site
 from certfe.chains import Chain
 
 AGREES, DISAGREES, UNDECIDED = "agrees", "disagrees", "undecided"
@@ -46,7 +46,7 @@ def convex_range(betas: Sequence[Fraction], values: Sequence[Enclosure]) -> Encl
 
 def blurred(chain: Chain, beta: Fraction, others: Sequence[Fraction]) -> Chain:
     """Chains that include H times β'/β, for every β' between the `others` (Lemma "blurred chain")."""
-    norm = largest(mean_range((term,), chain.dim) for term in chain.terms) + chain.uncertainty
+    norm = largest(range_per_site((term,), chain) for term in chain.terms) + chain.uncertainty
     return chain.with_uncertainty(chain.uncertainty + norm * max(abs(other / beta - 1) for other in others))
 
 

@@ -7,17 +7,19 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Protocol
 
 from certfe.balls import Enclosure
 from certfe.bounds import curve
-from certfe.bounds.derivatives import mean_range
 from certfe.budget import OutOfTime, time_share, unlimited
-from certfe.chains import Chain, ExactMatrix
+from certfe.chains import Chain
+from certfe.chains.grouping import tightest
+from certfe.chains.operators import Observable
 from certfe.planner import Planner
 from certfe.thermo import observer
 
-Quantity = str | ExactMatrix  # a name in ON_CURVE or RESPONSES, or an operator to average over the sites
+Quantity = str | Observable  # a name in ON_CURVE or RESPONSES, or an operator to average over the sites
 ON_CURVE = {
     "free-energy": curve.Stretch.free_energy,
     "log-z": curve.Stretch.log_z,
@@ -100,7 +102,7 @@ class Truths:
     def _sources(self, quantity: Quantity, beta: Fraction) -> Iterator[Enclosure]:
         """Each interval that holds the quantity at β, wherever the work for it was done."""
         if not isinstance(quantity, str):
-            yield mean_range((quantity,), self.chain.dim) if beta else curve.hottest_mean((quantity,))
+            yield curve.a_priori(quantity, self.chain, beta)
         elif quantity in ON_CURVE:
             yield ON_CURVE[quantity](self._stretch(beta), beta)
         elif not beta:
@@ -139,12 +141,16 @@ class Truths:
             self._works[quantity, beta] = work
         return self._works[quantity, beta]
 
+    @cached_property
+    def _grouped(self) -> Chain:
+        return tightest(self.chain).grouped()
+
     def _planner(self, beta: Fraction) -> Planner:
         if beta not in self._planners:
             place = bisect_left(self._betas, beta)
             near = [x for x in self._betas[max(place - 1, 0) : place + 1] if abs(x - beta) <= _NEAR * beta]
             starts = self._planners[min(near, key=lambda x: abs(x - beta))].witnesses if near else None
-            self._planners[beta] = Planner(self.chain, beta, starts=starts)
+            self._planners[beta] = Planner(self._grouped, beta, starts=starts)
         return self._planners[beta]
 
     def _record(self, beta: Fraction) -> None:

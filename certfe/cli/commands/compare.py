@@ -34,7 +34,7 @@ def _compare(arguments: argparse.Namespace) -> Status:
     given = {name: getattr(arguments, name) for name in _PASSED_ON}
     if not os.path.isfile(arguments.model.strip()):
         arguments.encoding = None  # it is then meant for the table alone
-    family = Family(partial(options.chain_of, arguments), options.parameters_of(arguments))
+    family = Family(arguments.model.strip(), partial(options.chain_of, arguments), options.parameters_of(arguments))
     comparison = certfe.compare(family, arguments.tables, **given)
     chain = family.shown(row.claim.setting for row in comparison.rows if row.allowance is not None)
     about = chain_fields(chain)

@@ -66,6 +66,9 @@ class Options:
 
     def typed_role(self, name: str) -> Role:
         if not self.knows(name):
+            if not re.fullmatch(r"[\w -]{3,}", name):
+                reason = self.vocabulary.why_no_operator(name.strip("<>⟨⟩"))
+                raise BadInput(f"{name[:MAX_NAME]!r} in --columns is no quantity, and no operator: {reason}")
             raise unknown("name or operator in --columns", name, [*_KNOWN, *self.vocabulary.parameters])
         return role_of(name, self.vocabulary, typed=True)
 

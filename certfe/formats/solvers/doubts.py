@@ -15,7 +15,7 @@ _OF_THE_METHOD = re.compile(
     r"[dlmn]|i|k|id|index|.*(?:seed|step|sweep|run|iter|sample|bin|bond|dim|size|length|sites|time|cutoff|mcs|err).*"
     r"|d?tau|d[tβτ]|τ|dbeta"
 )
-_COUPLING = re.compile(r"[bhg][xyz]?|.*field|mu|μ|chemicalpotential|j[12xyz]?|jxy|delta|δ|gamma|γ|v|lambda|λ|spin")
+_COUPLING = re.compile(r"[bhg][xyz]?|.*field|mu|μ|chemicalpotential|j[12xyz]?|jxy|delta|δ|gamma|γ|v|lambda|λ|spin|nmax")
 
 
 class Remark(NamedTuple):
@@ -28,7 +28,7 @@ class Remark(NamedTuple):
 def on_unused(cells: Mapping[str, Sequence[tuple[object, str]]], vocabulary: Vocabulary) -> Iterator[Remark]:
     """`cells` has, for each unused column, its cells with the β and the parameters of their rows."""
     if cells:
-        yield Remark(f"These columns are not used: {', '.join(cells)}. --columns NAME=MEANING puts one to use.")
+        yield Remark(f"These columns are not used: {', '.join(cells)}.")
     for name, column in cells.items():
         numbers, word = numbers_among([cell for _, cell in column]), bare(name)
         values, filled = {x.value for x in numbers}, {entry for entry in column if entry[1]}

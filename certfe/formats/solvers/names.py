@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
@@ -34,6 +35,7 @@ _BRACKETS = re.compile(r"(.+?)(?<!/)[ _]*(?:\((.*)\)|\[(.*)\])")
 _FUNCTION = re.compile(r"log|ln|err|error|std|sigma|σ", re.IGNORECASE)
 _ARGUMENT = re.compile(r"[qkr](?: ?=.*)?|Q|pi|π|\d+|.*stag.*")  # S(q) is no entropy, and C(r) no heat capacity
 _AVERAGE = re.compile(r"[<⟨](.+)[>⟩]")
+_BARE_OPERATOR = re.compile(r"S[xy]|(?:S[xyz]|[XYZ]){2,}|S[.·]S|.*(?:\(\d\)|_[{(]?i\b).*")
 _GREEK = {"Δ": "Delta", "δ": "delta", "μ": "mu", "γ": "gamma", "θ": "theta", "Ω": "Omega", "λ": "lambda", "α": "alpha"}
 
 
@@ -43,7 +45,7 @@ class Vocabulary:
 
     parameters: Mapping[str, Fraction | None] = field(default_factory=dict)
     given: frozenset[str] = frozenset()
-    is_operator: Callable[[str], bool] = lambda _: False
+    why_no_operator: Callable[[str], str] = lambda _: "there is no model"
     spin: Fraction | None = None
     has_particles: bool = False
 
@@ -111,13 +113,14 @@ def role_of(name: str, vocabulary: Vocabulary, typed: bool = False) -> Role:
     meaning = (
         None if stem == "h" or (is_indexed and word in ("s", "c", "m", "n", "sz", "chi", "χ")) else meaning_of(word)
     )
-    if meaning == "density" and not (typed or average or (vocabulary.has_particles and name != "N")):
-        return Role(LENGTH if name == "N" else UNKNOWN)
+    if meaning == "density" and word == "n" and not (typed or average or (vocabulary.has_particles and name != "N")):
+        return Role(LENGTH, LENGTH) if name == "N" else Role(UNKNOWN)
     if meaning:
         return Role(_KINDS.get(meaning, QUANTITY), meaning, unit)
     text = average[1].strip() if average else name
-    # Alone, Z may be the partition function, and X anything.
-    if (typed or average or len(text) > 1) and vocabulary.is_operator(text):
+    # Alone, Z may be the partition function; Sz2 may be a square; and only the user may name a file.
+    is_plain = not re.fullmatch(r"[A-Za-z]+\d+", text) and (average or _BARE_OPERATOR.fullmatch(text))
+    if (typed or (is_plain and not os.path.exists(text))) and not vocabulary.why_no_operator(text):
         return Role(QUANTITY, f"<{text}>")
     if (match := _ERROR.fullmatch(word)) and word not in ("delta", "δ"):
         return Role(ERROR, bare("".join(match.groups(""))))

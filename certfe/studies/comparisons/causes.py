@@ -87,7 +87,8 @@ class _Search:
                 yield first, [x[0] for x in others if tier == self._single and x[0].name != first[0].name]
 
     def _single(self) -> Iterator[Guess]:
-        return ((mistake,) for mistake in (*self.in_value[:1], *self.in_model, *self.in_value[1:]))
+        likeliest = [x for x in self.in_value if x.name in ("sign", "left-out")]
+        return ((x,) for x in (*likeliest, *self.in_model, *(x for x in self.in_value if x not in likeliest)))
 
     def _sized(self) -> Iterator[Guess]:
         return ((mistake,) for mistake in (*self._sizes(()), *self._fitted(())))
@@ -106,7 +107,7 @@ class _Search:
         if all(stated):
             lengths = {0: str(min(stated)) if len(stated) == 1 else "the stated numbers of"}
         elif len(self.rows) > 1:
-            lengths = {n: str(n) for n in self.first.estimator.lengths(MOST_STATES) if n > 1}
+            lengths = {n: str(n * self.first.chain.group) for n in self.first.estimator.lengths(MOST_STATES) if n > 1}
         else:
             return
         for (sites, text), sector, ring in product(lengths.items(), (False, True), (True, False)):
@@ -124,7 +125,8 @@ class _Search:
         if not alike or not (size.shape.ring or size.shape.sector):
             return False
         shorter = mistakes.finite(size.shape._replace(sites=alike[-1]), "site", "", is_fitted=False)
-        bulk, value = self.first.predicted(base), self.first.value / (size.shape.sites if size.per == "total" else 1)
+        count = size.shape.sites * self.first.chain.group if size.per == "total" else 1
+        bulk, value = self.first.predicted(base), self.first.value / count
         reach = self.first.predicted((shorter, *base)).value - bulk.value
         return abs(value - bulk.value - reach / 2) <= abs(reach) / 2 + bulk.doubt + self.first.tolerance
 
@@ -133,10 +135,12 @@ class _Search:
         some = mistakes.finite(Shape(_LONGEST_CHAIN, False), "site", "", is_fitted=True)
         bulk, value = self.first.predicted(base).value, self.first.value
         ends = (self.first.predicted((some, *base)).value - bulk) * _LONGEST_CHAIN
-        for per, top, bottom in (("site", ends, value - bulk), ("total", value - ends, bulk)):
+        for per, top, bottom in (("site", ends, value - bulk), ("total", value / self.first.chain.group - ends, bulk)):
             if bottom and shortest + 0.5 < top / bottom < _LONGEST_CHAIN:
                 sites = round(top / bottom)
-                yield mistakes.finite(Shape(sites, False), per, f"about {sites}", is_fitted=True)
+                yield mistakes.finite(
+                    Shape(sites, False), per, f"about {sites * self.first.chain.group}", is_fitted=True
+                )
 
     def _fitted(self, base: Guess) -> Iterator[Mistake]:
         """Those with a simple number in them, which is read off the first row."""

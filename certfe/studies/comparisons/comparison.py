@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from certfe.balls.enclosure import rounded_up
@@ -23,7 +23,7 @@ from certfe.studies.comparisons.turns import Turns
 _GRACE_SECONDS = 1.0  # past any limit, for the bounds that need no search
 _DIAGNOSIS_SHARE, _DIAGNOSIS_SECONDS = 0.2, 12.0
 _LAST_RESERVE = 0.2
-_POLISH_SECONDS, _POLISH_STEP_SECONDS, _SIGMA_SECONDS = 4.0, 1.0, 10.0
+_POLISH_SECONDS, _POLISH_STEP_SECONDS, _SIGMA_SECONDS = 4.0, 1.5, 10.0
 _ROUNDING_NOTE, _UNREACHED_NOTE = "the rounding of β could explain it", "not reached in time"
 
 
@@ -77,6 +77,7 @@ def compare_results(family: Family, results: Results, terms: Terms) -> Compariso
                 try:
                     with unlimited():
                         truths, quantity = family.truths(claim.setting), family.quantity(claim.quantity, claim.setting)
+                        claim = replace(claim, doubt=claim.doubt or family.doubt_about(claim.quantity, claim.setting))
                         judges[number] = Judge(truths, quantity, claim, terms.allowance(claim), terms.rounded)
                 except BadInput as error:
                     problems[number] = str(error)
@@ -120,9 +121,9 @@ def _polish(refuted: Sequence[Judge]) -> None:
     """Two digits of each error, where they are cheap."""
     with limited_to(min(_POLISH_SECONDS, seconds_left() / 3)):
         for judge in most_telling(refuted):
-            for _ in range(2):
+            for share in (20, 400):
                 assert judge.error
-                _narrow(judge, abs(judge.error.midpoint) / 400, _POLISH_STEP_SECONDS)
+                _narrow(judge, abs(judge.error.midpoint) / share, _POLISH_STEP_SECONDS)
 
 
 def _resolve_deviations(judges: Sequence[Judge]) -> None:
@@ -131,13 +132,14 @@ def _resolve_deviations(judges: Sequence[Judge]) -> None:
         for share in (2, 10):
             for judge in sorted(judges, key=lambda judge: judge.claim.beta):
                 if judge.claim.error and judge.error and judge.verdict != UNDECIDED:
-                    goal = max(judge.claim.error / share, abs(judge.error.midpoint) / 50)
-                    _narrow(judge, goal, _SIGMA_SECONDS / 4)
+                    goal = max(judge.claim.error / share, abs(judge.error.midpoint) / share / 5)
+                    _narrow(judge, goal, _SIGMA_SECONDS / 3)
 
 
 def _row(claim: Claim, judge: Judge | None, terms: Terms, by_rounding: set[Judge]) -> ComparedRow:
     if judge is None:
         return ComparedRow(claim, UNDECIDED, terms.allowance(claim), note=_UNREACHED_NOTE)
+    claim = judge.claim
     verdict, note, is_withheld = judge.verdict, "", judge.verdict == DISAGREES and bool(claim.doubt)
     if is_withheld:
         verdict, note = UNDECIDED, f"it differs as it is read, but {claim.doubt}"

@@ -40,8 +40,12 @@ class Mistake:
     is_fitted: bool = False  # it has a number in it that was read off the table
 
 
+def _has_spins_half(chain: Chain) -> bool:
+    return all(site.dim == 2 and "Sx" in site.operators for site in chain.sites)
+
+
 def in_the_model(chain: Chain) -> Iterator[Mistake]:
-    if chain.dim == 2:
+    if _has_spins_half(chain):
         for factor, used, meant in ((Fraction(2), "Pauli matrices", "spin"), (HALF, "spin operators", "Pauli")):
             yield Mistake("pauli", f"the solver uses {used} where the model has {meant} operators (σ = 2S)", factor)
     yield Mistake("sign", "the solver's Hamiltonian has the opposite sign", scale=Fraction(-1))
@@ -56,10 +60,11 @@ def in_the_model(chain: Chain) -> Iterator[Mistake]:
 
 
 def in_the_value(chain: Chain, quantity: str, parameters: list[str]) -> Iterator[Mistake]:
-    log_dim, lacking = math.log(chain.dim), f"log d = log {chain.dim} is missing, as when tr 1 is taken as 1"
+    log_dim = math.log(chain.dim) / chain.group
+    lacking = f"log d = log {math.exp(log_dim):.3g} is missing, as when tr 1 is taken as 1"
     dropped = "log Z stays at log d, as when the norm that is divided out at each step is dropped"
     yield Mistake("sign", "the values have the opposite sign", factor=constant(-1))
-    if quantity == "magnetization" and chain.dim == 2:
+    if quantity == "magnetization" and _has_spins_half(chain):
         yield Mistake("pauli", "the values are of the Pauli matrix Z = 2 Sz", factor=constant(2))
     else:
         yield per_cell(2, is_fitted=False)
@@ -109,7 +114,7 @@ def with_spins_scaled(chain: Chain, factor: Fraction) -> tuple[Chain, Fraction]:
     terms = tuple(_spins_scaled(term, factor) for term in chain.terms)
     if terms == tuple(term * factor**2 for term in chain.terms):
         return chain, factor**2
-    return replace(chain, terms=terms), Fraction(1)
+    return replace(chain, terms=terms, components=()), Fraction(1)
 
 
 def _spins_scaled(term: ExactMatrix, factor: Fraction) -> ExactMatrix:

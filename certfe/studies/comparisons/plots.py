@@ -79,7 +79,7 @@ def _band(panel: Any, band: Sequence[tuple[float, Fraction, Fraction]], label: s
 def _scale(points: Sequence[tuple[float, ComparedRow]], errors: Any) -> None:
     """Logarithmic where the positions, or the errors, span many orders of magnitude."""
     positions = [x for x, _ in points]
-    if min(positions) > 0 and max(positions) > 30 * min(positions):
+    if min(positions) > 0 and max(positions) > 15 * min(positions):
         errors.set_xscale("log")
     ends = [abs(_float(end)) for _, row in points if row.error for end in (row.error.lower, row.error.upper)]
     least = min((_float(row.allowance) for _, row in points if row.allowance), default=0)

@@ -31,8 +31,13 @@ def guessing() -> Iterator[None]:
         yield
 
 
-def _measured(judge: Judge) -> Measured:
-    return judge.quantity if isinstance(judge.quantity, str) else (judge.quantity,) * judge.truths.chain.period
+def _measured(judge: Judge) -> tuple[Chain, Measured]:
+    """The chain, with a unit cell that the operators fit."""
+    if isinstance(judge.quantity, str):
+        return judge.truths.chain, judge.quantity
+    operators = judge.quantity.operators
+    chain = judge.truths.chain.blocked(len(operators))
+    return chain, operators * (chain.period // len(operators))
 
 
 def _estimate(enclosure: Enclosure | None) -> Estimate:
@@ -47,8 +52,12 @@ class Row:
 
     def __init__(self, judge: Judge, family: Family) -> None:
         claim, self.judge, self._family = judge.claim, judge, family
-        self.chain, self.beta, self.value = judge.truths.chain, float(claim.beta), float(claim.value / claim.scale)
-        self.estimator, self._measured = estimator(self.chain), _measured(judge)
+        self.chain, self._measured = _measured(judge)
+        self.estimator, self.beta, self.value = (
+            estimator(self.chain),
+            float(claim.beta),
+            float(claim.value / claim.scale),
+        )
         blur = 2 * self.value * float(claim.rounded_from[1] / claim.beta - 1) * claim.looks_rounded
         self.tolerance = float(max(judge.allowance, 4 * (claim.error or 0), claim.unit) / claim.scale) + abs(blur)
         self.resolution = float(max(claim.error or 0, claim.unit / 2) / claim.scale) + 1e-15 * abs(self.value)
@@ -98,8 +107,9 @@ class Row:
         beta, scale = float(problem[2]), float(problem[1] * multiple)
         if size is None or size.shape is None:
             found = source.bulk(measured, beta, scale)[0]
-            return found if math.isfinite(found.value) else Estimate(0, math.inf)
-        shape = size.shape._replace(sites=size.shape.sites or self.judge.claim.sites)
+            is_known = math.isfinite(found.value)
+            return Estimate(found.value / chain.group, found.doubt / chain.group) if is_known else Estimate(0, math.inf)
+        shape = size.shape._replace(sites=size.shape.sites or self.judge.claim.sites // chain.group)
         if shape.sites in source.lengths(MOST_STATES if shape.ring or shape.sector else QUICK_STATES):
             total = source.total(measured, shape, beta, scale)
         elif shape.ring or shape.sector:
@@ -107,14 +117,14 @@ class Row:
         else:
             bulk, ends = source.bulk(measured, beta, scale)
             total = Estimate(shape.sites * bulk.value + ends.value, shape.sites * bulk.doubt)
-        count = {"site": shape.sites, "bond": shape.sites - 1, "total": 1}[size.per]
-        return Estimate(total.value / count, total.doubt / count) if count else _NOTHING
+        count = {"site": shape.sites * chain.group, "bond": (shape.sites - 1) * chain.group, "total": 1}[size.per]
+        return Estimate(total.value / count, total.doubt / count) if count > 0 else _NOTHING
 
     def sharpen(self, guess: Guess, width: float, truths: dict[Chain, Truths]) -> None:
         """Where short chains are too short, prove the value of the changed infinite chain."""
         problem = self._problem(guess)
         chain, multiple = with_spins_scaled(self.chain, problem[0])
-        chain = replace(chain, terms=tuple(term * (problem[1] * multiple) for term in chain.terms))
+        chain = replace(chain, terms=tuple(term * (problem[1] * multiple) for term in chain.terms), components=())
         source = self.judge.truths if chain == self.chain else truths.setdefault(chain, Truths(chain))
         with limited_to(_PROOF_SECONDS), suppress(OutOfTime):
             source.refine(self.judge.quantity, problem[2], Fraction(width))
@@ -138,13 +148,12 @@ def rounding_could_explain(refuted: Sequence[Judge]) -> set[Judge]:
 
 def _changes_by_rounding(judge: Judge, direction: int) -> Iterator[float]:
     """Towards the table's value. A range too small for floats is stretched."""
-    beta, source = judge.claim.beta, estimator(judge.truths.chain)
+    chain, measured = _measured(judge)
+    beta, source = judge.claim.beta, estimator(chain)
     yield 0
-    for sites in source.lengths(max(_SHORT_STATES, source.chain.dim ** (source.chain.reach * source.chain.period)))[
-        -2:
-    ]:
+    for sites in source.lengths(max(_SHORT_STATES, chain.dim ** (chain.reach * chain.period)))[-2:]:
         for shape in (Shape(sites, True), Shape(sites, False)):
             for step in (end - beta for end in judge.claim.rounded_from if end != beta):
                 stretch = max(Fraction(1), beta / abs(step) / 10**3)
-                here, there = (source.total(_measured(judge), shape, float(beta + k * step)) for k in (0, stretch))
-                yield (there.value - here.value) / stretch / sites * direction
+                here, there = (source.total(measured, shape, float(beta + k * step)) for k in (0, stretch))
+                yield (there.value - here.value) / stretch / (sites * chain.group) * direction

@@ -14,7 +14,7 @@ from certfe.bounds.verdicts import AGREES, DISAGREES, UNDECIDED
 from certfe.formats.own.records import aligned, decimal_text
 from certfe.formats.solvers.claims import Claim
 from certfe.studies.comparisons.causes import Cause
-from certfe.studies.comparisons.statistics import Statistics, is_resolved
+from certfe.studies.comparisons.statistics import Statistics
 
 _HEADER = ["file", "line", "at", "quantity", "value", "value - truth ∈", "allowance", "in σ", "verdict", ""]
 
@@ -71,11 +71,14 @@ def _ends(enclosure: Enclosure | None) -> dict[str, str] | None:
 
 
 def _in_sigmas(deviation: Enclosure | None) -> str:
-    if deviation is None or not is_resolved(deviation):
-        return "?" * bool(deviation)
-    middle = deviation.midpoint
-    text = f"{float(middle):+.1f}" if abs(middle) < 1000 else "+" * (middle > 0) + decimal_text(middle, 2)
-    return f"{text}σ" if deviation.width < Fraction(1, 4) else f"≈{text}σ"
+    def short(x: Fraction) -> str:
+        return f"{float(x):+.{int(abs(x) < 10)}f}σ" if abs(x) < 1000 else f"{'+' * (x > 0)}{decimal_text(x, 2)}σ"
+
+    if deviation is None:
+        return ""
+    if deviation.width < max(Fraction(1, 4), abs(deviation.midpoint) / 20):
+        return short(deviation.midpoint)
+    return f"{short(deviation.lower)} to {short(deviation.upper)}"
 
 
 def _outward(end: Fraction, direction: int) -> str:

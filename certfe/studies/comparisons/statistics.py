@@ -23,7 +23,7 @@ class Statistics:
     text: str
 
 
-def is_resolved(deviation: Enclosure) -> bool:
+def _is_resolved(deviation: Enclosure) -> bool:
     """Whether the truth is known well enough for a deviation in σ to count as one number."""
     return deviation.width <= max(1, abs(deviation.midpoint) / 4)
 
@@ -32,7 +32,7 @@ def statistics_of(deviations: Iterable[tuple[str, Enclosure]]) -> Statistics | N
     """From each value's quantity and deviation in σ. They are taken to be independent and normal."""
     by_quantity: dict[str, list[float]] = {}
     for quantity, deviation in deviations:
-        if is_resolved(deviation):
+        if _is_resolved(deviation):
             by_quantity.setdefault(quantity, []).append(float(max(-_LARGEST, min(deviation.midpoint, _LARGEST))))
     if not (squares := [x * x for found in by_quantity.values() for x in found]):
         return None
