@@ -156,9 +156,9 @@ class Truths:
     def _record(self, beta: Fraction) -> None:
         """Make what is proved at β a node, for its neighbours."""
         if planner := self._planners.get(beta):
-            energy = self._works.get(("energy", beta))
+            work = self._works.get(("energy", beta))
             with unlimited():
-                self._nodes[beta] = curve.node(self.chain, beta, planner.enclosure, energy and energy.enclosure)
+                self._nodes[beta] = curve.node(self.chain, beta, planner.enclosure, work.enclosure if work else None)
             if len(self._nodes) > len(self._betas):
                 insort(self._betas, beta)
             self._stretches.clear()

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import certfe
 from certfe import models
 from certfe.cli.main import main
-from certfe.studies.comparisons.comparison import _outward
+from certfe.studies.comparisons.report import _outward
 
 import oracles
 from helpers import assert_encloses

@@ -8,8 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from certfe import BadInput
+from certfe.formats.solvers.columns import Options
 from certfe.formats.solvers.numbers import read_number
-from certfe.formats.solvers.results import MAX_ROWS, parse_results, read_results, results_from
+from certfe.formats.solvers.results import parse_results, read_results, results_from
+from certfe.formats.solvers.sheets import MAX_ROWS
 
 CLEAN = "beta,f,error\n0.5,-1.4363,0.001\n2.0,-0.5386,0.002\n"
 
@@ -46,7 +48,7 @@ SAVED = {
 @pytest.mark.parametrize("name", SAVED)
 def test_files_as_people_save_them(name, tmp_path):
     (tmp_path / "t.dat").write_bytes(SAVED[name])
-    assert numbers(read_results(tmp_path / "t.dat")) == EXPECTED
+    assert numbers(read_results([tmp_path / "t.dat"])) == EXPECTED
 
 
 @pytest.mark.parametrize(
@@ -66,27 +68,29 @@ def test_printed_numbers(cell, value, unit, error):
 
 
 def test_each_quantity_takes_its_own_error():
-    results = parse_results("T  <E>  err  lnZ  S  Mz  dMz  chi\n2 1 0.1 2 3 4 0.4 9\n")
+    results = parse_results("T  <E>  err  lnZ  S  Mz  dMz  m2\n2 1 0.1 2 3 4 0.4 9\n")
     assert [(x.quantity, x.value, x.error) for x in results.claims] == [
         ("energy", 1, Fraction("0.1")),
         ("log-z", 2, None),
         ("entropy", 3, None),
         ("magnetization", 4, Fraction("0.4")),
     ]
-    assert "error of energy" in results.notes[0] and "chi" in results.notes[1]
+    assert "error of energy" in results.notes[0] and "m2" in results.notes[1]
 
 
-@pytest.mark.parametrize("text", ["1 -0.79\n", "x y\n1 -0.79\n", "beta f f\n1 2 3\n", "beta chi\n1 2\n"])
+@pytest.mark.parametrize("text", ["1 -0.79\n", "x y\n1 -0.79\n", "beta f f\n1 2 3\n", "beta m2\n1 2\n"])
 def test_an_ambiguous_file_names_the_option(text):
     with pytest.raises(BadInput, match="--columns"):
         parse_results(text)
 
 
 def test_columns_settle_it_and_are_checked():
-    assert numbers(parse_results("2 7 -0.5\n", "T,skip,e")) == [("energy", Fraction(1, 2), Fraction(-1, 2), None)]
+    assert numbers(parse_results("2 7 -0.5\n", Options.of("T,skip,e"))) == [
+        ("energy", Fraction(1, 2), Fraction(-1, 2), None)
+    ]
     for columns in ("beta,f", "beta,enrgy,skip"):
         with pytest.raises(BadInput, match="--columns"):
-            parse_results("2 7 -0.5\n", columns)
+            parse_results("2 7 -0.5\n", Options.of(columns))
 
 
 @pytest.mark.parametrize("row", ["1,nan,nan", "1,,", "nan,1,2", "1,N/A,N/A", "1,***,***", "-1,2,3", "1,2,3,4", "1,?,?"])
@@ -116,7 +120,7 @@ def test_rounding_of_beta(column, radii):
 def test_python_data():
     rows = [(0.5, -1.4363, 0.001), (2, -0.5386, 0.002)]
     names = ("beta", "f", "error")
-    assert numbers(results_from(np.array(rows), names)) == EXPECTED
+    assert numbers(results_from(np.array(rows), Options.of(names))) == EXPECTED
     assert numbers(results_from(dict(zip(names, zip(*rows, strict=True), strict=True)))) == EXPECTED
     assert numbers(results_from([dict(zip(names, row, strict=True)) for row in rows])) == EXPECTED
     for wrong in (rows, 7, {"beta": [1, 2], "f": [1]}):
@@ -136,4 +140,4 @@ def test_any_text_is_read_or_refused(body):
         claims = parse_results("beta f\n" + body).claims
     except BadInput:
         return
-    assert all(x.problem or 0 < x.rounded_from[0] <= x.beta <= x.rounded_from[1] for x in claims)
+    assert all(x.problem or 0 <= x.rounded_from[0] <= x.beta <= x.rounded_from[1] for x in claims)

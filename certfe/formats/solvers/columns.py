@@ -30,7 +30,7 @@ from certfe.formats.solvers.numbers import Printed, looks_set, numbers_among
 from certfe.formats.solvers.sheets import EXAMPLE, Roles, Sheet
 from certfe.formats.solvers.units import GAS_CONSTANT, Unit, unit_of
 
-_KNOWN = "beta T f logZ energy entropy magnetization heat-capacity susceptibility density error skip".split()
+_KNOWN = "beta T f logZ energy entropy magnetization heat-capacity susceptibility density error skip"
 _ITEM = re.compile(r"(?:\([^()]*\)|\{[^{}]*\}|\[[^\[\]]*\]|[^,])+|(?<![^,])(?![^,])")  # commas in brackets do not split
 
 
@@ -69,7 +69,7 @@ class Options:
             if not re.fullmatch(r"[\w -]{3,}", name):
                 reason = self.vocabulary.why_no_operator(name.strip("<>⟨⟩"))
                 raise BadInput(f"{name[:MAX_NAME]!r} in --columns is no quantity, and no operator: {reason}")
-            raise unknown("name or operator in --columns", name, [*_KNOWN, *self.vocabulary.parameters])
+            raise unknown("name or operator in --columns", name, [*_KNOWN.split(), *self.vocabulary.parameters])
         return role_of(name, self.vocabulary, typed=True)
 
     @cached_property
@@ -133,6 +133,8 @@ def layout_of(sheet: Sheet, options: Options) -> Layout:
         is_guess = not sheet.is_typed and options.key_for(name, options.renamed) is None
         if is_guess and roles[index].kind == QUANTITY and sum(role.kind == QUANTITY for role in roles) > 1:
             roles[index] = _second_look(name, roles[index], numbers_among(sheet.cells(index)), options, notes)
+        elif is_guess and roles[index].kind == PARAMETER:
+            _require_like_a_parameter(name, roles[index], numbers_among(sheet.cells(index)))
     axis_unit = next((role.unit for role in roles if role.kind == AXIS), "")
     by_kind: dict[str, list[Column]] = {kind: [] for kind in (AXIS, QUANTITY, PARAMETER, LENGTH)}
     for index, (name, role) in enumerate(zip(names, roles, strict=True)):
@@ -169,6 +171,17 @@ def _second_look(name: str, role: Role, numbers: Sequence[Printed], options: Opt
     return role
 
 
+def _require_like_a_parameter(name: str, role: Role, numbers: Sequence[Printed]) -> None:
+    """A model's E or U may be measured energies after all, and its D a bond dimension."""
+    other, values = meaning_of(bare(name)), {x.value for x in numbers}
+    is_measured = other and not looks_set(numbers) and (len(values) == len(numbers) > 1 or min(values) < 0)
+    if is_measured or (name == "D" and values and all(x.denominator == 1 and x >= 8 for x in values)):
+        raise BadInput(
+            f"is the column {name} the model's parameter? "
+            f"Say so with --columns '{name}={role.meaning}', or else with --columns '{name}={other or 'skip'}'"
+        )
+
+
 def _require_enough(names: Sequence[str], axes: list[Column], quantities: list[Column], others: list[Column]) -> None:
     if not (axes and quantities):
         lacking = "f, logZ, energy or another quantity" if axes else "beta or T"
@@ -203,8 +216,8 @@ def _errors(
             if owners and (owners[0].index != index - 1 or len(plain) < len(quantities)):
                 notes.append(f"The column '{names[index]}' is taken as the error of {owners[0].meaning} alone.")
             elif not owners:
-                notes.append(f"The column '{names[index]}' is not taken as the error of any quantity that is judged; "
-                             f"--columns '{names[index]}={bare(quantities[0].name)}_err' would make it one.")  # fmt: skip
+                option = f"--columns '{names[index]}={bare(quantities[0].name)}_err'"
+                notes.append(f"The column '{names[index]}' is not the error of a judged one, unless {option} says so.")
         for owner in owners[:1]:
             if owner.index in errors:
                 raise BadInput(f"two columns hold the error of {owner.meaning}; choose with --columns, {EXAMPLE}")

@@ -33,7 +33,7 @@ def on_unused(cells: Mapping[str, Sequence[tuple[object, str]]], vocabulary: Voc
         numbers, word = numbers_among([cell for _, cell in column]), bare(name)
         values, filled = {x.value for x in numbers}, {entry for entry in column if entry[1]}
         varies = len(values) > 1 and len(filled) > len({place for place, _ in filled})
-        is_known = len(values) == 1 and values <= {0, *vocabulary.parameters.values()}
+        is_known = len(values) == 1 and values <= {0, *map(vocabulary.parameters.get, vocabulary.given)}
         is_coupling = bool(_COUPLING.fullmatch(word)) and bool(values) and not is_known
         if varies or is_coupling:
             what = "varies at fixed β" if varies else "is named like a coupling"

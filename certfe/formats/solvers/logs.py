@@ -48,12 +48,11 @@ def is_log(text: str) -> bool:
     lines = [line for line in text.split("\n") if line.strip() and not _COMMENT.match(line)]
     paired, rows = [], []
     for number, line in enumerate(lines):
-        words = re.findall(r'[^\s,;"|]+', line[:1000].partition("#")[0])
-        is_row = len(words) > 1 and sum(map(looks_like_number, words)) > 1
-        if _VALUE.search(line) and not (is_row and looks_like_number(words[0]) and looks_like_number(words[1])):
-            paired.append(number)
-        elif is_row:
+        rest, pairs = _VALUE.subn("=", line[:1000].partition("#")[0])
+        if sum(looks_like_number(word) and word not in "iIjJ" for word in re.findall(r'[^\s,;"|]+', rest)) > 1:
             rows.append(number)
+        elif pairs:
+            paired.append(number)
     return bool(paired) and (not rows or (paired[-1] > rows[0] and len(paired) > 2 * len(rows)))
 
 
@@ -68,7 +67,8 @@ def log_sheet(text: str, roles: Roles) -> Sheet:
     first = next((k for k, pair in enumerate(pairs) if pair.name in results), len(pairs))
     leading = {pair.name for pair in pairs[:first]}
     held = {x.name: (x.line, x.cell) for x in pairs if counts[x.name] == 1 and x.name not in results}
-    records, run = [], {}
+    records = []
+    run: dict[str, tuple[int, str]] = {}
     for line, name, cell in pairs:
         if (name in leading or name in run) and results & run.keys():
             records.append(held | run)

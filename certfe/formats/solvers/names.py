@@ -9,7 +9,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-AXIS, QUANTITY, PARAMETER, ERROR, LENGTH, SKIPPED, UNKNOWN = "axis quantity parameter error length skip unknown".split()
+AXIS, QUANTITY, PARAMETER, ERROR = "axis", "quantity", "parameter", "error"
+LENGTH, SKIPPED, UNKNOWN = "length", "skipped", "unknown"
 MAX_NAME = 80
 
 _NAMES = {

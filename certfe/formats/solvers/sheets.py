@@ -21,6 +21,7 @@ _TWO_WORDS = re.compile(
     re.IGNORECASE,
 )
 _NAME = re.compile(r"(?:<[^<>]{1,80}>|⟨[^⟩]{1,80}⟩|\([^()]{1,80}\)|\[[^\]]{1,80}\]|[^\s,;|])+")
+_SETTINGS_LINE = re.compile(r"(?m)^(?:[ \t]*+\w++ *+= *+[^\s,;]++[,;]?)++[ \t]*+$")  # `J = 1` would pass for numbers
 _QUOTED = re.compile(r'(?m)^[ \t]*[#%!].*|(?:^|(?<=[,;\t ]))"(?:[^"]|""){0,2000}+"(?=[,;\t ]|$)|\n')
 
 Roles = Callable[[str], Role]
@@ -76,7 +77,7 @@ def record_sheet(records: Sequence[Mapping[str, tuple[int, str]]]) -> Sheet:
 
 def table_sheet(text: str, names: Sequence[str], roles: Roles) -> Sheet:
     """With the user's `names`, or else those of the last line above the data that names the columns."""
-    text = _on_one_line(text)
+    text = _SETTINGS_LINE.sub(r"# \g<0>", _on_one_line(text))
     table, lines = split_table(text), text.split("\n")
     _require_within_limits(table.rows)
     count = Counter(len(row.cells) for row in table.rows).most_common(1)[0][0]
@@ -116,7 +117,8 @@ def _readings(row: Row) -> Iterator[list[str]]:
     yield list(row.cells)
     text = re.sub(r"^\s*(?:columns?|fields?)\s*[:=]", "", "\t".join(row.cells), flags=re.IGNORECASE).strip()
     yield re.split(r"[\t,;|]\s*|  +", text)
-    yield _NAME.findall(_TWO_WORDS.sub(lambda match: f"{match[1] or ''}_", text))
+    joined = _TWO_WORDS.sub(lambda match: f"{match[1] or ''}_", text.replace("\t", " "))
+    yield _NAME.findall(joined)
 
 
 def _header(heading: Sequence[Row], counts: Collection[int], roles: Roles) -> tuple[int, Sequence[str]]:

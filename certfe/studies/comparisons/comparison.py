@@ -166,7 +166,7 @@ def _notes(rows: Sequence[ComparedRow], terms: Terms, causes: Sequence[Cause]) -
     if terms.sigmas != 1 and any(x.claim.error is None and not x.claim.problem for x in rows):
         yield "--sigmas does not apply to the values that state no error."
     if lengths := sorted({x.claim.sites for x in wrong} - {0}):
-        yield f"The solver's chain has {', '.join(map(str, lengths[:8]))} sites, and the truth is that of an infinite one."
+        yield f"The solver's chain has {', '.join(map(str, lengths[:8]))} sites; the truth is that of an infinite one."
     for quantity in {x.claim.quantity: None for x in wrong if terms.tolerance is None}:
         yield from _how_good([x for x in rows if x.claim.quantity == quantity and x.claim.error is None and not x.note])
     if any(row.verdict == UNDECIDED and row.note in ("", _UNREACHED_NOTE) for row in rows):

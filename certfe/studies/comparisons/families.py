@@ -145,7 +145,7 @@ class Family:
             *self._observable(name, setting).notes
         }
         if is_assumed and any(chain.dim % factor == 0 for factor in range(2, chain.dim)):
-            return f"a site may be no {in_words(chain.sites)}: give --spin or --kind, or the operator as --columns NAME=FILE"
+            return f"a site may be no {in_words(chain.sites)}: give --spin, --kind or --columns NAME=OPERATOR_FILE"
         return ""
 
 

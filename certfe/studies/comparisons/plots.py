@@ -13,7 +13,7 @@ from certfe.studies.comparisons.report import ComparedRow, Comparison
 from certfe.studies.plotting import new_figure, save_figure
 
 _STYLES = {AGREES: ("o", "tab:blue"), DISAGREES: ("X", "tab:red"), UNDECIDED: ("s", "tab:orange")}
-_MOST_PANELS, _MOST_LABELS, _LARGEST = 6, 8, 10**300
+_MOST_PANELS, _MOST_LABELS, _LARGEST = 6, 8, Fraction(10**300)
 
 
 def plot_comparison(comparison: Comparison, path: PathLike) -> None:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from statistics import fmean, stdev
 
 from certfe.balls import Enclosure
 
 _RARE = 0.002  # about three standard deviations
-_LARGEST = 10**100
+_LARGEST = Fraction(10**100)
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Statistics:
 
 def _is_resolved(deviation: Enclosure) -> bool:
     """Whether the truth is known well enough for a deviation in σ to count as one number."""
-    return deviation.width <= max(1, abs(deviation.midpoint) / 4)
+    return deviation.width <= max(Fraction(1), abs(deviation.midpoint) / 4)
 
 
 def statistics_of(deviations: Iterable[tuple[str, Enclosure]]) -> Statistics | None:
