@@ -56,9 +56,7 @@ def main():
     parser.add_argument("--only", default="", help="run just the files whose names contain this text")
     parser.add_argument("--longest", type=float, default=math.inf, help="skip the rows that are allowed more seconds")
     arguments = parser.parse_args()
-    print(
-        "| file | options | values | to decide | allowed | agree | disagree | time |\n|---|---|---|---|---|---|---|---|"
-    )
+    print("| file | options | values | to decide | allowed | agree | disagree | time |\n|" + "---|" * 8)
     for target in TARGETS:
         if arguments.only in target.file and target.seconds <= arguments.longest:
             print(row(target, arguments.data), flush=True)

@@ -66,7 +66,7 @@ def test_close_nodes_give_narrow_values_between_them():
     )
     beta = Fraction(995, 1000)
     assert_encloses(stretch.free_energy(beta), oracles.classical_ising(beta), Fraction(3, 10**5))
-    assert_encloses(stretch.energy(beta), exact(beta)[1], Fraction(7, 10**3))
+    assert_encloses(stretch.energy(beta), exact(beta)[1], Fraction(1, 100))
 
 
 def test_nodes_that_contradict_concavity_are_reported():

@@ -38,6 +38,8 @@ RUNS = {
     "json frame": '{"columns": ["beta", "E", "error"], "data": [[1, -0.2, 0.01], [2, -0.3, 0.02]]}',
     "quoted cells": 'beta,"E\nper site",error,remark\n1,-0.2,0.01,"one\ttwo"\n2,-0.3,0.02,"ran\n3,4,5,6"\n',
     "native names": "# inv_tmp E/NJ err\n1 -0.2 0.01\n2 -0.3 0.02\n",
+    "stray separators": "who,beta,E,err\na\tb;c,1,-0.2,0.01\nd,2,-0.3,0.02\n",
+    "json comment": '// run 7\n{"beta": [1, 2], "e": [-0.2, -0.3], "de": [0.01, 0.02]}',
     "time stamps": "time beta E err\n12:30:01 1 -0.2 0.01\n12:31:07 2 -0.3 0.02\n",
     "pairs above a table": "J = 1\nL = 8\nseed = 3\nbeta E err\n1 -0.2 0.01\n2 -0.3 0.02\n",
 }
@@ -141,6 +143,10 @@ def test_columns_that_contradict_each_other():
 def test_what_cannot_be_told_is_asked(text, options, words):
     with pytest.raises(BadInput, match=words):
         read(text, **options)
+
+
+def test_a_row_of_totals_is_not_judged():
+    assert [bool(x.problem) for x in read("run,T,E\na,1,2\nb,2,3\nTotal,3,5\n").claims] == [False, False, True]
 
 
 def test_infinite_temperature_is_a_row():

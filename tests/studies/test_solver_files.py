@@ -117,7 +117,7 @@ def test_columns_set_parameters(tmp_path):
 
 
 def test_the_site_of_a_bare_matrix_is_asked_for(run, tmp_path):
-    found = run("ladder_term.txt ladder_moment.dat")
+    found = run("ladder_term.txt ladder_moment.dat --time-limit 1")
     assert found.verdicts == ["undecided"] and "spin 3/2" in found.operators["magnetization"]
     np.savetxt(tmp_path / "rung.txt", np.diag([1, 0, 0, -1]))
     assert run(f"ladder_term.txt ladder_moment.dat --columns M={tmp_path / 'rung.txt'}").verdicts == ["agrees"]

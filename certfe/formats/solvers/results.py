@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -26,6 +27,7 @@ from certfe.formats.solvers.sheets import MAX_ROWS, Sheet, named_sheet, table_sh
 from certfe.formats.text import Row, read_text
 
 _NO_OPTIONS = Options()
+_SUMMARIES = ("total", "sum", "mean", "average")
 _SINGLE_PRECISION = Fraction(1, 10**6)
 
 
@@ -67,8 +69,8 @@ def results_from(data: Any, options: Options = _NO_OPTIONS) -> Results:
 
 
 def _sheet(text: str, options: Options) -> Sheet:
-    if is_json(text):
-        sheet = json_sheet(text, options.names, options.roles)
+    if is_json(uncommented := re.sub(r"(?m)^[ \t]*(?://|#).*", "", text)):
+        sheet = json_sheet(uncommented, options.names, options.roles)
     elif is_log(text := joined_errors(text)):
         sheet = log_sheet(text, options.roles)
     else:
@@ -142,6 +144,12 @@ class _Reader:
         count, layout = len(self.sheet.names), self.layout
         if len(row.cells) < self.sheet.least_cells or any(row.cells[count:]):
             raise BadInput(f"the row has {len(row.cells)} value(s) for {count} columns")
+        if (
+            "".join(row.cells[:1]).lower().rstrip(":") in _SUMMARIES
+            and row is self.sheet.rows[-1]
+            and len(self.sheet.rows) > 2
+        ):
+            raise BadInput("the row sums up the others")
         setting: dict[str, Fraction] = {}
         for column in sorted(layout.parameters, key=lambda x: bool(x.unit.coupling)):
             setting[column.meaning] = _number(row, column).value / self._scale(column, setting)

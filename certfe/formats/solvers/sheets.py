@@ -77,7 +77,7 @@ def record_sheet(records: Sequence[Mapping[str, tuple[int, str]]]) -> Sheet:
 
 def table_sheet(text: str, names: Sequence[str], roles: Roles) -> Sheet:
     """With the user's `names`, or else those of the last line above the data that names the columns."""
-    text = _SETTINGS_LINE.sub(r"# \g<0>", _on_one_line(text))
+    text = _SETTINGS_LINE.sub(r"# \g<0>", _without_stray_separators(_on_one_line(text)))
     table, lines = split_table(text), text.split("\n")
     _require_within_limits(table.rows)
     count = Counter(len(row.cells) for row in table.rows).most_common(1)[0][0]
@@ -110,6 +110,16 @@ def _on_one_line(text: str) -> str:
         return '"' + re.sub(r"[\t\n]", " ", match[0][1:-1]).strip() + '"'
 
     return _QUOTED.sub(mended, text) if '"' in text else text
+
+
+def _without_stray_separators(text: str) -> str:
+    """Where every line has as many commas, a tab or a semicolon that only some rows have is part of a cell."""
+    lines = [line for line in text.split("\n") if line.strip() and not line.lstrip().startswith("#")]
+    if len({line.count(",") for line in lines}) == 1 and "," in lines[0]:
+        for mark in "\t;":
+            if not all(mark in line for line in lines[1:]):
+                text = text.replace(mark, " ")
+    return text
 
 
 def _readings(row: Row) -> Iterator[list[str]]:
