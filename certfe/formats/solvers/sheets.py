@@ -85,8 +85,7 @@ def table_sheet(text: str, names: Sequence[str], roles: Roles) -> Sheet:
     counts = {count, max(len(row.cells) for row in table.rows), *range(count, separators + 2)}
     heading = table.heading[-_MAX_HEADING:]
     line, found = (0, names) if names else _header(heading, counts, roles)
-    # A first row of mostly missing values passes for a title, and must not be lost.
-    early = [row for row in heading if row.line > line and _is_gappy_row(row, lines[row.line - 1])]
+    early = [row for row in heading if row.line > line and _is_data(row, lines[row.line - 1], table.rows[0])]
     headers = {row.cells for row in heading} - {row.cells for row in early}
     rows = [*early, *(row for row in table.rows if row.cells not in headers)]
     above = "\n".join(lines[row.line - 1] for row in heading if row.line != line)
@@ -145,7 +144,10 @@ def _header(heading: Sequence[Row], counts: Collection[int], roles: Roles) -> tu
     return partial
 
 
-def _is_gappy_row(row: Row, line: str) -> bool:
+def _is_data(row: Row, line: str, model: Row) -> bool:
+    """A first row of mostly words or missing values passes for a title, and must not be lost."""
+    is_alike = list(map(looks_like_number, row.cells)) == list(map(looks_like_number, model.cells))
     words = [cell for cell in row.cells if cell and not looks_like_number(cell)]
     gaps = all(re.fullmatch(r"#?n/?a|none|null|missing|#.*[!?]|[-?*.]+", word, re.IGNORECASE) for word in words)
-    return gaps and any(map(looks_like_number, row.cells)) and not line.lstrip().startswith(("#", "%", "!", "//"))
+    is_comment = line.lstrip().startswith(("#", "%", "!", "//"))
+    return (gaps or is_alike) and any(map(looks_like_number, row.cells)) and not is_comment
