@@ -25,9 +25,15 @@ HEISENBERG = {
         ("1", "0", "10", "-0.446517017041307477433529896450"),
         ("1", "1/2", "1", "-0.812460534837724175840626247450"),
         ("1", "1/2", "2", "-0.556727905664497209831727012897"),
+        ("1", "1/2", "5", "-0.472384299810495076567178501315"),
+        ("1", "1/2", "10", "-0.461298507978640239751873946140"),
+        ("-1", "0", "5", "-0.314956697350658235355386532748"),
         ("-1", "0", "2", "-0.467101724648553185241528469938"),
     ]
 }
+
+# beta -> f of S.S in the cold, to about 1e-14 only: a numerical solution of Klümper's integral equations.
+COLD_HEISENBERG = {32: Fraction("-0.44347365266689"), 50: Fraction("-0.44328078815848")}
 
 
 def heisenberg(beta, J=1, B=0):
@@ -68,7 +74,11 @@ def _fermions(beta, band, fermi=()):
     def mode(k):
         return -mp.log(2 * mp.cosh(beta * band(k) / 2)) / beta
 
-    value, error = mp.quad(mode, [0, *fermi, mp.pi], error=True, maxdegree=12)
+    return _mean_over_modes(mode, fermi)
+
+
+def _mean_over_modes(mode, kinks):
+    value, error = mp.quad(mode, [0, *kinks, mp.pi], error=True, maxdegree=12)
     if not error <= max(1, abs(value)) * mp.mpf(10) ** (5 - mp.dps):
         raise ArithmeticError(f"the oracle's quadrature stalls at an error of {error}")
     return value / mp.pi
@@ -129,6 +139,42 @@ def twisted_xx_term(J=1, D=0, B=0):
         ["0", str(-field), hop(imag), "0"],
         ["0", hop(-imag), str(field), "0"],
         ["0", "0", "0", str(field)],
+    ]
+
+
+@_oracle
+def paired_fermions(beta, t=1, t_imag=0, pair=0, pair_imag=0, B=0):
+    """f of (t + i t_imag) S+S- + (pair + i pair_imag) S+S+ + h.c. - B Sz.
+
+    The modes k and -k have the energies root(k) ± drift(k), and are taken together, which is analytic in k.
+    """
+    squared = pair**2 + pair_imag**2
+
+    def modes(k):
+        cos, sin = mp.cos_sin(k)
+        root, drift = mp.sqrt((2 * t * cos - B) ** 2 + 4 * squared * sin**2), 2 * t_imag * sin
+        return -mp.log(2 * mp.cosh(beta * root) + 2 * mp.cosh(beta * drift)) / (2 * beta)
+
+    # root² - drift² = a cos² k - 2b cos k + c, and the integrand has a near kink where that is near zero.
+    a, b, c = 4 * (t**2 + t_imag**2 - squared), 2 * t * B, B**2 + 4 * (squared - t_imag**2)
+    larger = b + (mp.sign(b) or 1) * mp.sqrt(b * b - a * c)
+    zeros = [mp.re(top / bottom) for top, bottom in ((larger, a), (c, larger)) if bottom]
+    return _mean_over_modes(modes, sorted({mp.acos(x) for x in zeros if abs(x) < 1}))
+
+
+def paired_fermions_term(t=1, t_imag=0, pair=0, pair_imag=0, B=0):
+    """The term of `paired_fermions` as strings, in the basis (up, down), the field on the left site."""
+    field = Fraction(B) / 2
+
+    def number(real, imag):
+        return f"{real}{'-' if imag < 0 else '+'}{abs(imag)}j"
+
+    t, t_imag, pair, pair_imag = map(Fraction, (t, t_imag, pair, pair_imag))
+    return [
+        [str(-field), "0", "0", number(pair, pair_imag)],
+        ["0", str(-field), number(t, t_imag), "0"],
+        ["0", number(t, -t_imag), str(field), "0"],
+        [number(pair, -pair_imag), "0", "0", str(field)],
     ]
 
 
