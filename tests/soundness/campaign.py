@@ -9,7 +9,7 @@ import traceback
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 from fractions import Fraction
 from functools import partial
 from importlib import import_module
@@ -31,6 +31,10 @@ from certfe.search.ladder import NotApplicable
 NARROW = Fraction(1, 10**6)  # a width of βf
 RUNG_SECONDS = 0.06  # by the ladder's own forecast, which at this size does not depend on the clock
 HANG_SECONDS = 20  # of CPU, for one search or one check
+FIRST_RUNG_SECONDS = dict.fromkeys(ROUTES, 0.18) | {"baths": 0.35}  # its forecast has a large fixed part
+# The share of the cases in which a route is tried, for cells of 2, 3, 4 and more states. To build a ladder and ask for
+# its forecast costs about as much as a first rung, so this is settled beforehand.
+SHARES = dict.fromkeys(ROUTES, (1, 1, 1, 1)) | {"baths": (0.8, 0.3, 0.1, 0), "markov": (1, 1, 0.5, 0.5)}
 
 
 class Hang(Exception):
@@ -55,6 +59,25 @@ def starved(witness, rng):
     return replace(witness, **{name: int(rng.integers(2, 50)) for name in vars(witness) if name.endswith("precision")})
 
 
+def _paths(record):
+    """To each field that holds matrices, through nested records."""
+    for name, value in vars(record).items():
+        if is_dataclass(value) and not isinstance(value, BallMatrix):
+            yield from ((name, *rest) for rest in _paths(value))
+        elif _holds_matrices(value):
+            yield (name,)
+
+
+def _holds_matrices(value):
+    return any(map(_holds_matrices, value)) if isinstance(value, tuple) else is_dataclass(value)
+
+
+def _changed(record, path, change):
+    name, *rest = path
+    value = getattr(record, name)
+    return replace(record, **{name: _changed(value, rest, change) if rest else change(value)})
+
+
 def damaged(witness, rng):
     """Some of the matrices are rescaled, or get noise that is neither Hermitian nor block diagonal."""
     size = 10 ** rng.uniform(*pick(rng, ((-14, -3), (-3, 0.5))))
@@ -62,7 +85,9 @@ def damaged(witness, rng):
     def damage(value):
         if isinstance(value, tuple):
             return tuple(map(damage, value))
-        if not isinstance(value, BallMatrix) or rng.random() < 0.3:
+        if not isinstance(value, BallMatrix):
+            return replace(value, **{k: damage(x) for k, x in vars(value).items()}) if is_dataclass(value) else value
+        if rng.random() < 0.3:
             return value
         if rng.random() < 0.2:
             return (value * Fraction(1 + size * rng.normal())).mid()
@@ -72,16 +97,44 @@ def damaged(witness, rng):
         noise = FloatMatrix.from_array(real + 1j * imaginary * (rng.random() < 0.3), value.rows, value.cols)
         return (value + BallMatrix.near(noise, value.prec)).mid()
 
-    names = list(vars(witness))
     if rng.random() < 0.5:  # damage to one part alone is not hidden by the error terms of the others
-        names = [pick(rng, [x for x in names if isinstance(getattr(witness, x), BallMatrix | tuple)])]
-    return replace(witness, **{name: damage(getattr(witness, name)) for name in names})
+        return _changed(witness, pick(rng, list(_paths(witness))), damage)
+    return damage(witness)
+
+
+def swapped(witness, rng):
+    """The baths and probes of a two-bath witness change places: left with right, or bath with probe."""
+    baths, probes = witness.baths, witness.probes
+    if len(baths) == 1:  # a reflection makes the right ones, so turn the couplings round instead
+        turned = tuple(replace(x, couplings=tuple(r.adjoint() for r in x.couplings)) for x in baths)
+        orders = ((turned, probes), (baths, turned), (probes, baths))
+    else:
+        orders = ((baths[::-1], probes), (baths, probes[::-1]), (baths[:1] * 2, probes), (probes, baths))
+    baths, probes = pick(rng, orders)
+    return replace(witness, baths=baths, probes=probes)
+
+
+def regraded(witness, rng):
+    """One state of the site, a bath or a probe of a two-bath witness gets another grade, or all lose theirs."""
+
+    def regrade(end):
+        if isinstance(end, tuple):
+            at = rng.integers(len(end))
+            return (*end[:at], regrade(end[at]), *end[at + 1 :])
+        grades = list(end.grades)
+        grades[rng.integers(len(grades))] ^= pick(rng, (1, 1, 2, 3))
+        return replace(end, grades=(0,) * len(grades) if any(end.grades) and rng.random() < 0.3 else tuple(grades))
+
+    return _changed(witness, [pick(rng, ("split", "baths", "probes"))], regrade)
+
+
+HARMS = dict.fromkeys(ROUTES, (starved, damaged)) | {"baths": (starved, damaged, damaged, swapped, regraded)}
 
 
 class Trial:
     """All the intervals for one case, which depends on the seed and the index alone.
 
-    Most cases check one witness of each route's first rung. A thorough one climbs higher, and checks it three ways.
+    Most cases check one witness of each route's first rung. A thorough one climbs higher, and tries every harm.
     """
 
     def __init__(self, seed, index):
@@ -119,12 +172,15 @@ class Trial:
         """A witness from one of the first rungs, or None."""
         digits, rungs = pick(self.rng, ((8, 2), (12, 3), (22, 2)) if self.is_thorough else ((3, 1), (7, 1)))
         goal = Fraction(1, 10**digits)
-        witness = None
+        witness, chain = None, self.case.chain
+        if self.rng.random() >= SHARES[route][min(chain.dim**chain.cell, 5) - 2]:
+            self.counts[f"too costly: {route} search"] += 1
+            return None
         with self.attempt(f"{route} search"):
-            ladder = import_module(f"certfe.search.{route}").LADDER(self.case.chain, beta)
+            ladder = import_module(f"certfe.search.{route}").LADDER(chain, beta)
             for step in range(rungs):
                 rung = next(ladder.outlook(goal), None)
-                if rung is None or not rung.seconds < RUNG_SECONDS * (1 if step else 3):
+                if rung is None or not rung.seconds < (RUNG_SECONDS if step else FIRST_RUNG_SECONDS[route]):
                     break
                 witness = ladder.climb(rung.size, goal).witness
             self.counts[f"too costly: {route} search"] += witness is None
@@ -152,8 +208,8 @@ class Trial:
             self.record("elementary", conclude(self.case.chain, 1 / self.case.beta, []).enclosure)
         for route in ROUTES:
             if witness := self.search(route, self.case.beta):
-                harms = (None, starved, damaged)
-                for harm in harms if self.is_thorough else [pick(self.rng, (None, *harms))]:
+                harms = (None, *HARMS[route])
+                for harm in dict.fromkeys(harms) if self.is_thorough else [pick(self.rng, (None, *harms))]:
                     self.prove(*((f"{route}, {harm.__name__}", harm(witness, self.rng)) if harm else (route, witness)))
         if self.rng.random() < 0.08:
             self.carry_over()
@@ -171,6 +227,7 @@ class Trial:
             self.fail("false interval", f"{highest[0]} lies above {lowest[0]} by {float(highest[1] - lowest[2]):.3g}")
         narrow = {label.split(",")[0] for label, lower, upper in intervals if (upper - lower) * case.beta < NARROW}
         self.counts.update(["cases", f"cases of family {case.family}", f"cases with d = {case.chain.dim}"])
+        self.counts.update(f"cases with an interval: {x}" for x in {x[0].split(",")[0] for x in self.intervals})
         self.counts["cases with a complex term"] += not all(term.is_real for term in case.chain.terms)
         self.counts["cases with an exact value"] += case.exact is not None
         self.counts["cases with an exact value and a narrow interval"] += case.exact is not None and len(narrow) > 1

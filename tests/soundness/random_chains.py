@@ -152,9 +152,24 @@ def free_fermions(rng):
     return make(), oracle
 
 
+def paired_fermions(rng):
+    """Complex hopping and pairing, so in general neither a mirror form nor a reflection."""
+    numbers = {name: _small(rng) / 2 for name in ("t", "t_imag", "pair", "pair_imag", "B")}
+    return Chain.from_matrix(oracles.paired_fermions_term(**numbers)), partial(oracles.paired_fermions, **numbers)
+
+
+def nearly_degenerate(rng):
+    """An Ising chain with two ordered states, which a weak field tells apart or mixes. A false gap would show here."""
+    J, weak = pick(rng, (1, 1, 1, -1)), log_uniform(rng, -15, -1) * pick(rng, (1, -1))
+    if rng.random() < 0.7:
+        return models.ising(J, 0, weak), partial(oracles.classical_ising, J=J, h=weak)
+    return models.ising(J, weak), partial(oracles.ising, J=J, g=weak)
+
+
 FAMILIES = (
     *(dense, degenerate, graded, charged, periodic, three_site, nearly_commuting, mirror, hidden_xxz, named),
-    *(classical, classical, free_fermions, free_fermions, free_fermions, free_fermions),
+    *(classical, classical, free_fermions, free_fermions, free_fermions),
+    *(paired_fermions, paired_fermions, nearly_degenerate, nearly_degenerate),
 )
 
 

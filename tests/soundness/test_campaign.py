@@ -4,18 +4,23 @@ from dataclasses import replace
 from fractions import Fraction
 
 import campaign
+import numpy as np
 import pytest
 
 from certfe.bounds.routes import ROUTES
+from certfe.chains import Chain
+from certfe.search.baths import LADDER
 
-SOLVED = 7  # with seed 0, a warm chain of free fermions to which every route applies
+import oracles
+
+SOLVED = 22  # with seed 0, a warm Ising chain that every route treats once
 
 
 def test_a_short_campaign_finds_nothing_and_is_not_vacuous():
     counts, failures = campaign.run(0, range(20))
     assert failures == []
     assert counts["cases"] == 20 and counts["cases with an exact value and a narrow interval"] >= 3
-    assert all(counts[f"intervals: {route}"] >= 2 for route in ROUTES)
+    assert all(counts[f"cases with an interval: {route}"] >= 4 for route in ROUTES)
 
 
 def test_a_case_depends_on_its_seed_and_index_alone():
@@ -24,6 +29,27 @@ def test_a_case_depends_on_its_seed_and_index_alone():
         trial.run()
     assert first.case == again.case != other.case
     assert first.intervals == again.intervals
+
+
+def test_the_harms_reach_every_part_of_a_nested_witness():
+    chain = Chain.from_matrix(oracles.random_term(0, complex=True))
+    good, rng = LADDER(chain, Fraction(1, 4)).climb(2, Fraction(1, 1000)).witness, np.random.default_rng(0)
+
+    def changed_by(harm):
+        def parts(witness):
+            ends = {"split": witness.split} | {
+                (x, at): getattr(witness, x)[at] for x in ("baths", "probes") for at in (0, 1)
+            }
+            return {(key, name): value for key, end in ends.items() for name, value in vars(end).items()}
+
+        return {key for _ in range(40) for key, value in parts(harm(good, rng)).items() if value != parts(good)[key]}
+
+    baths = [(name, at) for name in ("baths", "probes") for at in (0, 1)]
+    matrices = {(end, name) for end in baths for name in ("field", "couplings")}
+    of_split = {("split", name) for name in ("frame", "shift", "field", "rightward", "leftward")}
+    assert changed_by(campaign.damaged) == matrices | of_split
+    assert changed_by(campaign.swapped) >= matrices
+    assert changed_by(campaign.regraded) == {(end, "grades") for end in ("split", *baths)}
 
 
 def plant(monkeypatch, names, fault):
