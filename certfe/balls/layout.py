@@ -227,16 +227,23 @@ def layout_holding(rows: Space, cols: Space, at_rows: np.ndarray, at_cols: np.nd
     return layout_of(rows, cols, ((row_charges[r], col_charges[c], int(part)) for r, c, part in np.argwhere(used)))
 
 
-def place(layout: Layout, row: int, col: int, part: int) -> int:
-    """Where one stored entry lies in the flat array."""
-    (row_charge, at_row), (col_charge, at_col) = _addresses(layout.rows)[row], _addresses(layout.cols)[col]
-    key = row_charge, col_charge, part
-    return layout.spans[key].start + at_row * layout.shapes[key][1] + at_col
+def places(layout: Layout, at_rows: np.ndarray, at_cols: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    """Where these stored entries lie in the flat array."""
+    row_numbers, col_numbers = ({q: n for n, q in enumerate(x.sectors)} for x in (layout.rows, layout.cols))
+    starts, widths = np.zeros((2, len(row_numbers), len(col_numbers), 2), np.intp)
+    for key, span in layout.spans.items():
+        block = row_numbers[key[0]], col_numbers[key[1]], key[2]
+        starts[block], widths[block] = span.start, layout.shapes[key][1]
+    blocks = _sector_numbers(layout.rows)[at_rows], _sector_numbers(layout.cols)[at_cols], parts
+    return starts[blocks] + _ranks(layout.rows)[at_rows] * widths[blocks] + _ranks(layout.cols)[at_cols]
 
 
-@lru_cache(maxsize=16)
-def _addresses(space: Space) -> dict[int, tuple[Charge, int]]:
-    return {state: (q, at) for q, states in space.sectors.items() for at, state in enumerate(states.tolist())}
+def _ranks(space: Space) -> np.ndarray:
+    """Each state's position in its sector."""
+    ranks = np.empty(space.dim, np.intp)
+    for states in space.sectors.values():
+        ranks[states] = np.arange(len(states))
+    return ranks
 
 
 def _sector_numbers(space: Space) -> np.ndarray:
@@ -244,3 +251,20 @@ def _sector_numbers(space: Space) -> np.ndarray:
     for number, states in enumerate(space.sectors.values()):
         numbers[states] = number
     return numbers
+
+
+def components(size: int, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+    """A label for each connected part of a graph. Like all charges, these only decide how a matrix is stored."""
+    labels = np.arange(size)
+    while (labels[rows] != labels[cols]).any():
+        np.minimum.at(labels, rows, labels[cols])
+        np.minimum.at(labels, cols, labels[rows])
+        labels = labels[labels]
+    return labels
+
+
+def merged_space(layout: Layout) -> Space:
+    """One site, whose sectors are those of a square layout joined wherever a block links them."""
+    numbers = {charge: at for at, charge in enumerate(layout.rows.sectors)}
+    links = np.array([(numbers[row], numbers[col]) for row, col, _ in layout.keys], np.intp).reshape(-1, 2)
+    return Space.site(components(len(numbers), *links.T)[_sector_numbers(layout.rows), None].tolist(), (0,))

@@ -49,7 +49,7 @@ class BallMatrix:
         count = limbs.count_for(int(np.abs(integers).max(initial=0)).bit_length() + 2)
         wide = limbs.accumulator(count, layout.size)
         wide[:count] = limbs.split(integers, count)
-        return replace(_rounded(layout, wide, exponent, arb(0), BITS * len(wide)), prec=prec)
+        return replace(rounded(layout, wide, exponent, arb(0), BITS * len(wide)), prec=prec)
 
     @staticmethod
     def identity(space: Space, prec: int) -> BallMatrix:
@@ -74,7 +74,7 @@ class BallMatrix:
             rest *= 2 * HALF
             limb[:] = np.rint(rest)
             rest -= limb
-        return replace(_rounded(layout, wide, exponent + top - BITS * count, arb(0), BITS * count).mid(), prec=prec)
+        return replace(rounded(layout, wide, exponent + top - BITS * count, arb(0), BITS * count).mid(), prec=prec)
 
     @property
     def rows(self) -> Space:
@@ -100,7 +100,7 @@ class BallMatrix:
             values += limb
             values /= 2 * HALF
         values = np.ldexp(values, max(-4000, min(self.scale - exponent, 4000)))
-        if not any(key[2] for key in self.layout.keys):
+        if self.is_real:
             return FloatMatrix(self.layout, values)
         layout = layout_of(self.rows, self.cols, ((row, col, 0) for row, col, _ in self.layout.keys))
         flat = np.zeros(layout.size, complex)
@@ -112,16 +112,29 @@ class BallMatrix:
         """The midpoint as an exact matrix. This is a new guess, not an enclosure."""
         return replace(self, radius=arb(0))
 
+    @property
+    def is_real(self) -> bool:
+        """Whether the midpoint is stored with no imaginary part."""
+        return not any(key[2] for key in self.layout.keys)
+
+    def entries(self) -> dict[tuple[int, int], acb]:
+        """Those of the midpoint that are not zero, exactly."""
+        dense = layouts.to_dense(self.layout, self.integers())
+        return {
+            (i, j): acb(*(dyadic(x, self.exponent) for x in dense[:, i, j]))
+            for i, j in np.argwhere(self.pattern()).tolist()
+        }
+
     def pattern(self) -> np.ndarray:
         """Which entries of the midpoint are not zero."""
-        return layouts.to_dense(self.layout, self.data).any(axis=(0, 1))
+        return np.asarray(layouts.to_dense(self.layout, self.data).any(axis=(0, 1)))
 
     def masked(self, keep: np.ndarray) -> BallMatrix:
         """The exact matrix with the midpoint's entries where `keep` is true, and zeros elsewhere. Not an enclosure."""
         layout, data = layouts.from_dense(layouts.to_dense(self.layout, self.data) * keep, self.rows, self.cols)
         wide = limbs.accumulator(len(data), layout.size)
         wide[: len(data)] = data
-        return replace(_rounded(layout, wide, self.exponent, arb(0), BITS * len(wide)), prec=self.prec)
+        return replace(rounded(layout, wide, self.exponent, arb(0), BITS * len(wide)), prec=self.prec)
 
     def widened(self, error: arb) -> BallMatrix:
         return replace(self, radius=self.radius + error.abs_upper())
@@ -140,6 +153,10 @@ class BallMatrix:
             return self
         layout, data = layouts.from_dense(layouts.to_dense(self.layout, self.data), rows, cols)
         return replace(self, layout=layout, data=data)
+
+    def in_blocks(self) -> BallMatrix:
+        """The same square ball, stored with diagonal blocks alone."""
+        return self if self.layout.is_block_diagonal else self.on(layouts.merged_space(self.layout))
 
     @cached_property
     def _midpoint_norm(self) -> arb:
@@ -185,7 +202,7 @@ class BallMatrix:
         exponent = self.exponent + other.exponent + BITS * dropped
         truncation = min(fewer, dropped) * (HALF // 2 + 1) * self.layout.unit_norm * other.layout.unit_norm
         spread = self._midpoint_norm * other.radius + self.radius * other.norm()
-        return _rounded(layout, wide, exponent, spread + dyadic(truncation, exponent), prec)
+        return rounded(layout, wide, exponent, spread + dyadic(truncation, exponent), prec)
 
     def scaled_columns(self, factors: np.ndarray, exponent: int) -> BallMatrix:
         """X D for D = 2^exponent · diag(factors), which are integers of at most 2^62 (Lemma 12)."""
@@ -199,7 +216,7 @@ class BallMatrix:
                 for at, limb in enumerate(block):
                     totals[key][place + at] += limb * piece[self.cols.sectors[key[1]]]
         radius = self.radius * dyadic(largest, exponent)
-        return _rounded(self.layout, wide, self.exponent + exponent, radius, self.prec)
+        return rounded(self.layout, wide, self.exponent + exponent, radius, self.prec)
 
     def column_overlaps(self, other: BallMatrix) -> list[arb]:
         """The real parts of the diagonal of X†Y, exactly, for the two midpoints (Lemma 12)."""
@@ -256,7 +273,7 @@ class BallMatrix:
         layout, sums = layouts.partial_trace(self.layout, self.data, side, sites, np.int64)
         wide = limbs.accumulator(len(sums), layout.size)
         wide[: len(sums)] = sums
-        return _rounded(layout, wide, self.exponent, self.radius * (self.rows.dim // layout.rows.dim), self.prec)
+        return rounded(layout, wide, self.exponent, self.radius * (self.rows.dim // layout.rows.dim), self.prec)
 
     def trace(self) -> acb:
         """The trace (Lemma 6)."""
@@ -270,7 +287,7 @@ class BallMatrix:
             return acb(*(dyadic(x, self.exponent) + plus_minus(self.radius * self.rows.dim) for x in limbs.join(sums)))
 
 
-def _rounded(layout: Layout, wide: np.ndarray, exponent: int, radius: arb, prec: int) -> BallMatrix:
+def rounded(layout: Layout, wide: np.ndarray, exponent: int, radius: arb, prec: int) -> BallMatrix:
     data, shift, cut = limbs.normalise(wide, limbs.count_for(prec))
     rounding = dyadic(layout.unit_norm if cut else 0, exponent + shift)
     return BallMatrix(layout, data, exponent + shift, radius + rounding, prec)
@@ -323,4 +340,4 @@ def _exact_combination(layout: Layout, terms: list[tuple[int, int, BallMatrix]],
         stack = np.concatenate([data[:, span] for data in stacks])
         limbs.add_product(wide[None, : count - lowest, span], table[None, lowest:], stack[None])
     rounding = dyadic(inexact * HALF * layout.unit_norm, unit)
-    return _rounded(layout, wide, unit + BITS * lowest, radius + rounding, prec)
+    return rounded(layout, wide, unit + BITS * lowest, radius + rounding, prec)

@@ -32,7 +32,7 @@ class Guess(NamedTuple):
 def trace_exp(matrix: BallMatrix) -> arb:
     """Enclose Re tr e^X for every member X. It is narrow if the midpoint is Hermitian."""
     if matrix.prec <= MAX_EIGEN_PREC:
-        whole = matrix if matrix.layout.is_block_diagonal else matrix.on(matrix.rows.without_charges())
+        whole = matrix.in_blocks()
         with suppress(np.linalg.LinAlgError):
             return _from_guess(whole, _guess(whole))
     with ctx.workprec(matrix.prec + 64):

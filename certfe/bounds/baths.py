@@ -36,10 +36,13 @@ class BathsWitness:
         """The most cells in a ring."""
         return max((2 * j * power for j, power in enumerate(self.powers, 1)), default=0)
 
+    def size_of(self, baths: Sequence[Bath]) -> int:
+        return max((self.split.group.states(x.grades) for x in baths), default=1)
+
     def log2_states(self) -> float:
         """Of the largest row or ring."""
-        site = math.log2(self.split.field.rows.dim)
-        bath, probe = (math.log2(max((x.size for x in group), default=1)) for group in (self.baths, self.probes))
+        site = math.log2(self.split.group.states(self.split.grades))
+        bath, probe = (math.log2(self.size_of(baths)) for baths in (self.baths, self.probes))
         return max(self.ring * site, 2 * (bath + site), 2 * probe + len(self.powers) * site, bath + probe)
 
 

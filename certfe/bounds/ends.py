@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb
+from flint import acb, arb, ctx, fmpq
 
 from certfe.balls import BallMatrix, Space, combine
+from certfe.balls.entries import scattered
 from certfe.balls.scalars import ball, upper_end
 from certfe.balls.space import Charge
 from certfe.bounds.pressure import hermitian_witness
@@ -21,9 +22,33 @@ GRADES = 8  # three parities, as the bits of one number
 _HALF = Fraction(1, 2)
 
 
+class Twist(NamedTuple):
+    """The unitary that takes state i to state images[i], times exp(2πi · turns[i]/order). It counts `weight` times."""
+
+    images: tuple[int, ...]
+    turns: tuple[int, ...]
+    order: int
+    weight: int = 1
+
+    @staticmethod
+    def diagonal(turns: Iterable[int], order: int, weight: int = 1) -> Twist:
+        turns = tuple(turn % order for turn in turns)
+        return Twist(tuple(range(len(turns))), turns, order, weight)
+
+    def ball(self, space: Space, prec: int) -> BallMatrix:
+        with ctx.workprec(prec + 64):
+            roots = [root_of_unity(turn, self.order) for turn in self.turns]
+        states = np.arange(space.dim)
+        return scattered(space, np.array(self.images), states, roots, states, prec)
+
+
+def root_of_unity(turn: int, order: int) -> acb:
+    return acb(*reversed(arb.sin_cos_pi_fmpq(fmpq(2 * turn, order))))
+
+
 @dataclass(frozen=True, eq=False)
 class End:
-    """A bath, or a site as one bond sees it (section 1).
+    """A bath, or a site as one bond sees it (section 1). Rings are averaged over its `twists`.
 
     `letters` holds the part of each grade of each coupling, by the coupling's number and the grade, unless it is zero.
     A site may have further couplings that are not known. `slack` bounds the sum of their squared norms.
@@ -33,22 +58,35 @@ class End:
     letters: Mapping[tuple[int, int], BallMatrix]
     grades: tuple[int, ...]
     slack: Fraction = Fraction(0)
+    twists: tuple[Twist, ...] = ()
 
     @staticmethod
-    def of(field: BallMatrix, couplings: Sequence[BallMatrix], grades: Sequence[int], prec: int) -> End:
-        space = Space.site(_charges(field.rows), field.rows.moduli)
-        if any(not x.rows.dim == x.cols.dim == len(grades) == space.dim for x in (field, *couplings)):
-            raise NotProved("a matrix of the witness has the wrong size")
+    def of(
+        field: BallMatrix, couplings: Sequence[BallMatrix], grades: Sequence[int], prec: int, modulus: int = 0
+    ) -> End:
+        """Grades add by exclusive or, unless there is a `modulus` (proofs/groups.md, section 1)."""
+        space = space_of(field, couplings, grades)
         if not all(0 <= grade < GRADES for grade in grades):
             raise NotProved(f"a grade must lie between 0 and {GRADES - 1}")
-        changes = np.bitwise_xor.outer(grades, grades)
+        if modulus:
+            changes = np.subtract.outer(grades, grades) % modulus
+            twists = [Twist.diagonal((s * grade for grade in grades), modulus) for s in range(modulus)]
+        else:
+            changes, count = np.bitwise_xor.outer(grades, grades), 1 << max(grades).bit_length()
+            twists = [Twist.diagonal(((s & grade).bit_count() for grade in grades), 2) for s in range(count)]
         parts = {
             (a, grade): x.on(space).masked(changes == grade)
             for a, x in enumerate(couplings)
             for grade in np.unique(changes).tolist()
         }
         letters = {key: part.at(prec) for key, part in parts.items() if part.layout.keys}
-        return End(field.on(space).masked(changes == 0).at(prec).hermitian_part(), letters, tuple(grades))
+        field = field.on(space).masked(changes == 0).at(prec).hermitian_part()
+        return End(field, letters, tuple(grades), twists=tuple(twists))
+
+    @property
+    def expanded(self) -> End:
+        """With a matrix entry for each pair of states, as `bond` needs."""
+        return self
 
     @property
     def space(self) -> Space:
@@ -62,6 +100,13 @@ class End:
         space = dual(self.space)
         return self.mapped(lambda x: x.conjugate().on(space))
 
+    def adjoint(self) -> End:
+        return self.mapped(BallMatrix.adjoint)
+
+    def twisted(self, twist: Twist) -> End:
+        g = twist.ball(self.space, self.field.prec)
+        return self.mapped(lambda x: g @ x @ g.adjoint())
+
 
 class Site(NamedTuple):
     """A site as its two bonds see it. Both ends have the same field."""
@@ -72,9 +117,20 @@ class Site(NamedTuple):
     def reversed(self) -> Site:
         return Site(self.right, self.left)
 
+    @property
+    def expanded(self) -> Site:
+        return Site(self.left.expanded, self.right.expanded)
+
     def image(self) -> Site:
         """What a mirror shows."""
         return Site(self.right.conjugate(), self.left.conjugate())
+
+
+def space_of(field: BallMatrix, couplings: Sequence[BallMatrix], grades: Sequence[int]) -> Space:
+    """The field's states as one site. Refuses matrices of other sizes."""
+    if any(not x.rows.dim == x.cols.dim == len(grades) for x in (field, *couplings)):
+        raise NotProved("a matrix of the witness has the wrong size")
+    return Space.site(_charges(field.rows), field.rows.moduli)
 
 
 def dual(space: Space) -> Space:
@@ -91,13 +147,12 @@ def _charges(space: Space) -> list[Charge]:
     return [by_state[state] for state in range(space.dim)]
 
 
-def bond(left: End, right: End, twist: int = 0, between: Space | None = None) -> BallMatrix:
-    """B_s of section 1 for the twist s, with the identity of `between` in the middle."""
+def bond(left: End, right: End, between: Space | None = None) -> BallMatrix:
+    """B of section 1, with the identity of `between` in the middle."""
     middle = between or left.space[:0]
     total = BallMatrix.identity(left.space * middle * right.space, left.field.prec) * 0
     for key in sorted(left.letters.keys() & right.letters.keys()):
-        sign = -1 if (twist & key[1]).bit_count() % 2 else 1
-        total = combine([(1, total), (-sign, left.letters[key].pad("right", middle).kron(right.letters[key]))])
+        total = combine([(1, total), (-1, left.letters[key].pad("right", middle).kron(right.letters[key]))])
     return total.hermitian_part().widened(bond_slack(left, right))
 
 

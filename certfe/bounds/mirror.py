@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,10 +12,15 @@ from flint import arb, ctx
 from certfe.balls import BallMatrix
 from certfe.balls.scalars import lower_end, upper_end
 from certfe.bounds.ends import End, Site, bond_misfit
-from certfe.bounds.pressure import PressureBounds
-from certfe.bounds.rows import MAX_STATES, mirrored_ring, norm_squared, pairing
+from certfe.bounds.gap import root_above
+from certfe.bounds.groups import NO_GROUP, Group
+from certfe.bounds.momenta import uniform_ring_pieces
+from certfe.bounds.pressure import PressureBounds, optional
+from certfe.bounds.rows import MAX_STATES, Pieces, norm_squared, pairing, ring_pieces, value_of
 from certfe.chains import Chain, ExactMatrix
 from certfe.errors import NotProved
+
+DENSE_UP_TO = 300  # states; a larger ring is taken one momentum at a time, where that can be done
 
 
 @dataclass(frozen=True)
@@ -32,29 +38,64 @@ class MirrorWitness:
     ring: int
     precision: int
     ring_precision: int
+    groups: tuple[Group, ...] = optional(())
+    flips: tuple[tuple[int, ...], ...] = optional(())
+    odd_ring: int = optional(0)
+
+    @property
+    def bath_size(self) -> int:
+        return max(map((*self.groups, NO_GROUP)[0].states, self.bath_parities), default=1)
+
+    def log2_states(self, dim: int) -> float:
+        """Of the largest row or ring."""
+        return max((self.ring + bool(self.odd_ring)) * math.log2(dim), 2 * math.log2(self.bath_size * dim))
+
+    def end(self, family: int, is_bath: bool, prec: int) -> End:
+        """A bath, or the even site as a bond of this family sees it."""
+        if is_bath:
+            matrices, grades = (self.bath_fields[family], self.bath_couplings[family]), self.bath_parities[family]
+        else:
+            matrices, grades = (self.field, self.couplings[family]), self.parity
+        if not self.groups:
+            return End.of(*matrices, [number % 2 for number in grades], prec)
+        return self.groups[family].end(*matrices, grades, self.flips[is_bath * (1 + family)], prec)
 
 
 def pressure(chain: Chain, beta: Fraction, witness: MirrorWitness) -> PressureBounds:
     """log(m)/2 - ε ≤ p ≤ min(ring, Temple) + ε (the Theorem). Holds for every witness."""
     _require_shapes(chain, witness)
     prec, length = witness.precision, witness.ring
-    stored = zip(witness.bath_fields, witness.bath_couplings, witness.bath_parities, strict=True)
-    baths = [_end(*bath, prec) for bath in stored]
+    baths = [witness.end(family, True, prec) for family in range(len(witness.couplings))]
     epsilon = misfit(chain, beta, witness)
     with ctx.workprec(prec + 64):
         mu, m = moments(even_site(witness, prec), baths)
-        y = ring_average(witness)
+        y = ring_average(witness, length)
+        gamma = second_singular_value(m, y, length)
+        if witness.odd_ring:
+            gamma = gamma.min(second_eigenvalue(mu, y, ring_average(witness, length + 1), length))
         lower, upper = lower_end(m.log() / 2), upper_end(y.upper().log() / length)
-        if (temple := temple_bound(mu, m, y, length)) is not None:
+        if (temple := temple_bound(mu, m, gamma)) is not None:
             upper = min(upper, upper_end(temple.upper().log()))
     source = "bath" if temple is not None else "ring"
     return PressureBounds(lower - epsilon, upper + epsilon, {source: upper - lower, "misfit": 2 * epsilon})
 
 
-def temple_bound(mu: arb, m: arb, y: arb, length: int) -> arb | None:
-    """μ + (m - μ²)/(μ - γ), or None unless γ < μ is proved (the Theorem, part 3)."""
-    rest = (y - m ** (length // 2)).upper()
-    gamma = arb(0) if rest <= 0 else rest.root(length).upper()
+def second_singular_value(m: arb, y: arb, length: int) -> arb:
+    """The γ of the Theorem, part 3."""
+    return root_above(y - m ** (length // 2), length)
+
+
+def second_eigenvalue(mu: arb, y: arb, odd: arb, length: int) -> arb:
+    """The γ of the Theorem, part 4. Any `floor` would be sound, and this one is near the best."""
+    s = root_above(y - mu**length, length)
+    rest, floor = s * y + odd - mu**length * (s + mu), mu.upper()
+    for _ in range(3):
+        floor = root_above(rest / (s + floor), length).max(mu.upper() / 2**20)
+    return floor.max(root_above(rest / (s + floor), length))
+
+
+def temple_bound(mu: arb, m: arb, gamma: arb) -> arb | None:
+    """μ + (m - μ²)/(μ - γ), or None unless γ < μ is proved."""
     if not gamma < mu:
         return None
     return mu + (m - mu * mu) / (mu - gamma)
@@ -76,31 +117,31 @@ def _require_shapes(chain: Chain, witness: MirrorWitness) -> None:
         raise NotProved("the witness must have one or two families of couplings, and a bath for each")
     if list(map(len, w.couplings)) != list(map(len, w.bath_couplings)):
         raise NotProved("a bath must have one coupling for each of the site's")
-    if not len(w.frames) == len(w.shifts) == 2 or any(
-        not x.rows.dim == x.cols.dim == chain.dim for x in (*w.frames, w.field)
-    ):
+    if not len(w.frames) == len(w.shifts) == 2 or (*w.groups, NO_GROUP)[0].states(w.parity) != chain.dim:
         raise NotProved("the witness must have two frames, two shifts and a field of the size of a site")
+    if (w.groups or w.flips) and not len(w.groups) == len(w.flips) - 1 == families:
+        raise NotProved("there must be a group for each family, and a flip for the site and for each bath")
+    if len({(bool(group.ranks), group.modulus) for group in w.groups}) > 1:
+        raise NotProved("the two families must have the same kind of group")
+    if w.odd_ring and not (w.odd_ring == 1 and is_uniform(w)):
+        raise NotProved("an odd ring needs one family, real matrices and real twists")
     if any(bath.rows.moduli != w.field.rows.moduli for bath in w.bath_fields):
         raise NotProved("the site and the baths must be stored by the same kinds of charge")
     if w.ring < 2 or w.ring % 2:
         raise NotProved("the ring must have an even number of sites, and at least two")
-    if max(chain.dim ** min(w.ring, 64), *((bath.rows.dim * chain.dim) ** 2 for bath in w.bath_fields)) > MAX_STATES:
+    if w.log2_states(chain.dim) > math.log2(MAX_STATES):
         raise NotProved("the ring or a bath is too large to work with")
 
 
 def even_site(witness: MirrorWitness, prec: int) -> Site:
     """Its right bond is of family 0, and its left bond of family 1."""
-    ends = [_end(witness.field, family, witness.parity, prec) for family in witness.couplings]
+    ends = [witness.end(family, False, prec) for family in range(len(witness.couplings))]
     return Site(ends[-1], ends[0])
-
-
-def _end(field: BallMatrix, couplings: Sequence[BallMatrix], parity: Sequence[int], prec: int) -> End:
-    return End.of(field, couplings, [number % 2 for number in parity], prec)
 
 
 def misfit(chain: Chain, beta: Fraction, witness: MirrorWitness) -> Fraction:
     """An upper bound on ε, the distance from the chain's pressure to the mirror chain's (Lemma 1)."""
-    even, (first, second) = even_site(witness, witness.precision), bond_terms(chain)
+    even, (first, second) = even_site(witness, witness.precision).expanded, bond_terms(chain)
     odd, frames, shifts = even.image(), witness.frames, witness.shifts
     on_even = bond_misfit(first * beta, even.right, odd.left, frames, shifts)
     return (on_even + bond_misfit(second * beta, odd.right, even.left, frames[::-1], shifts[::-1])) / 2
@@ -114,6 +155,20 @@ def moments(even: Site, baths: Sequence[End]) -> tuple[arb, arb]:
     return pairing(baths[0], [odd], baths[-1]) / (z0[0] * z0[-1]).sqrt(), (z2[0] / z0[0] + z2[-1] / z0[-1]) / 2
 
 
-def ring_average(witness: MirrorWitness) -> arb:
-    """Y of section 2."""
-    return mirrored_ring([even_site(witness, witness.ring_precision)], witness.ring // 2)
+def is_uniform(witness: MirrorWitness) -> bool:
+    """Whether the odd site is like the even one, so that rings of any length exist and have translations."""
+    matrices = (witness.field, *witness.couplings[0], witness.bath_fields[0], *witness.bath_couplings[0])
+    return (
+        len(witness.couplings) == 1 and all(x.is_real for x in matrices) and not any(x.modulus for x in witness.groups)
+    )
+
+
+def pieces_of_ring(even: Site, length: int, uniform: bool) -> Pieces:
+    if uniform and (length % 2 or even.right.expanded.space.dim**length > DENSE_UP_TO):
+        return uniform_ring_pieces(even.right, length)
+    return ring_pieces([even], length // 2)
+
+
+def ring_average(witness: MirrorWitness, length: int) -> arb:
+    """Y(length) of section 2."""
+    return value_of(pieces_of_ring(even_site(witness, witness.ring_precision), length, is_uniform(witness)))

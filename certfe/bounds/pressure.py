@@ -5,11 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 from certfe.balls import BallMatrix, Enclosure, Space
 from certfe.balls.scalars import approx_log2, ends
 from certfe.chains import ExactMatrix
 from certfe.errors import NotProved
+
+
+def optional(default: Any) -> Any:
+    """A field of a witness that certificates store only where it differs from this default."""
+    return field(default=default, metadata={"optional": True})
 
 
 @dataclass(frozen=True)

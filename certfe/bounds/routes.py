@@ -27,11 +27,6 @@ class Route:
     since: int = 1  # the first version of the certificate that has it
 
 
-def _mirror_states(chain: Chain, witness: mirror.MirrorWitness) -> float:
-    rows = (2 * math.log2(bath.rows.dim * chain.dim) for bath in witness.bath_fields)
-    return max([witness.ring * math.log2(chain.dim), *rows])
-
-
 ROUTES = {
     route.name: route
     for route in (
@@ -53,15 +48,15 @@ ROUTES = {
             "mirror",
             mirror.MirrorWitness,
             mirror.pressure,
-            lambda w: {"bath": max(k.rows.dim for k in w.bath_fields), "ring": w.ring, "bits": w.precision},
-            _mirror_states,
+            lambda w: {"bath": w.bath_size, "ring": w.ring + w.odd_ring, "bits": w.precision},
+            lambda chain, w: w.log2_states(chain.dim),
             has_window=False,
         ),
         Route(
             "baths",
             baths.BathsWitness,
             baths.pressure,
-            lambda w: {"bath": max(x.size for x in w.baths), "ring": w.ring, "bits": w.precision},
+            lambda w: {"bath": w.size_of(w.baths), "ring": w.ring, "bits": w.precision},
             lambda chain, w: w.log2_states(),
             has_window=False,
             since=2,

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from functools import reduce
 
 from flint import arb
 
 from certfe.balls import BallMatrix, trace_exp
-from certfe.balls.scalars import plus_minus
+from certfe.balls.scalars import ball, plus_minus
 from certfe.balls.space import Charge
+from certfe.bounds import multiplets
 from certfe.bounds.ends import End, Site, bond, opposite
+from certfe.bounds.multiplets import SpinEnd
 
 MAX_STATES = 1 << 17  # of a row or ring; far more than memory holds
 WHOLE_UP_TO = 600  # states; a larger Hamiltonian is taken one sector at a time
@@ -30,25 +34,37 @@ def with_images(sites: Sequence[Site]) -> list[Site]:
 
 def pairing(first: End, sites: Sequence[Site], last: End) -> arb:
     """[Tv, w], for the product T of the sites (Lemma 3)."""
+    if isinstance(first, SpinEnd):
+        return multiplets.pairing(reduce(multiplets.absorbed, sites, first), last)
     return partition(row(first, sites, last))
 
 
 def norm_squared(end: End, sites: Sequence[Site] = ()) -> arb:
     """‖Tv‖², for the product T of the sites (Lemma 3)."""
+    if isinstance(end, SpinEnd):
+        return multiplets.norm_squared(reduce(multiplets.absorbed, sites, end))
     return partition(row(end, with_images(sites), end.conjugate()), mirrored=True)
 
 
-def rings(sites: Sequence[Site]) -> Iterator[BallMatrix]:
-    """The Hamiltonians of the ring of these sites, one for each twist of its closing bond (section 2)."""
-    opened = row(sites[0].right, sites[1:-1], sites[-1].left)
-    for twist in range(1 << max(sites[0].left.grades).bit_length()):
-        yield opened + bond(sites[0].left, sites[-1].right, twist, opened.rows[1:-1])
+Pieces = Iterator[tuple[Fraction, BallMatrix]]  # Hamiltonians with weights; the value is Σ weight · tr exp(-H)
+
+
+def ring_pieces(sites: Sequence[Site], power: int) -> Pieces:
+    """The ring of the sites and their images, `power` times over, for each twist of its closing bond (section 2)."""
+    sites = with_images([site.expanded for site in sites]) * power
+    first, opened = sites[0].left, row(sites[0].right, sites[1:-1], sites[-1].left)
+    for twist in first.twists:
+        closing = bond(first.twisted(twist), sites[-1].right, opened.rows[1:-1])
+        yield Fraction(twist.weight, sum(x.weight for x in first.twists)), opened + closing
+
+
+def value_of(pieces: Pieces) -> arb:
+    return sum((ball(weight) * partition(hamiltonian) for weight, hamiltonian in pieces), arb(0))
 
 
 def mirrored_ring(sites: Sequence[Site], power: int) -> arb:
-    """tr (T†T)^power on the words of grade 0, for the product T of the sites (Lemma 4)."""
-    traces = [partition(ring) for ring in rings(with_images(sites) * power)]
-    return sum(traces, arb(0)) / len(traces)
+    """tr (T†T)^power on the invariant words, for the product T of the sites (Lemma 4)."""
+    return value_of(ring_pieces(sites, power))
 
 
 def partition(hamiltonian: BallMatrix, mirrored: bool = False) -> arb:

@@ -9,6 +9,8 @@ import numpy as np
 
 from certfe.balls import BallMatrix, Space, combine
 from certfe.bounds.ends import End, Site, bond_misfit
+from certfe.bounds.groups import NO_GROUP, Group, signed_involution
+from certfe.bounds.pressure import optional
 from certfe.chains import ExactMatrix
 from certfe.errors import NotProved
 
@@ -20,6 +22,7 @@ class Bath:
     field: BallMatrix
     couplings: tuple[BallMatrix, ...]
     grades: tuple[int, ...]
+    flip: tuple[int, ...] = optional(())
 
     @property
     def size(self) -> int:
@@ -41,55 +44,61 @@ class Split:
     leftward: tuple[BallMatrix, ...]
     reflection: tuple[int, ...]
     signs: tuple[int, ...]
+    group: Group = optional(NO_GROUP)
+    flip: tuple[int, ...] = optional(())
 
     def site(self, prec: int) -> Site:
-        right = End.of(self.field, self.rightward, self.grades, prec)
+        right = self.group.end(self.field, self.rightward, self.grades, self.flip, prec)
         if not self.reflection:
             if len(self.leftward) != len(self.rightward) or self.signs:
                 raise NotProved("without a reflection there must be one B for each A, and no signs")
-            return Site(End.of(self.field, self.leftward, self.grades, prec), right)
+            return Site(
+                self.group.end(self.field, self.leftward, self.grades, self.flip, prec, facing_left=True), right
+            )
         v = self._reflection().ball(right.space, prec)
         left = self.turned(right).mapped(lambda x: v @ x @ v)
         field = combine([(Fraction(1, 2), left.field), (Fraction(1, 2), right.field)])
         return Site(replace(left, field=field), replace(right, field=field))
 
     def _reflection(self) -> ExactMatrix:
-        """V must be a symmetric signed permutation that keeps the grades."""
-        size, images = len(self.grades), [abs(number) - 1 for number in self.reflection]
+        """V must keep the grades, and commute with the flip up to a sign."""
         if self.leftward or len(self.signs) != len(self.rightward) or not set(self.signs) <= {1, -1}:
             raise NotProved("with a reflection there must be one sign for each A, and no B")
-        if sorted(images) != list(range(size)) or [self.grades[image] for image in images] != list(self.grades):
+        v = signed_involution(self.reflection, len(self.grades))
+        if any(self.grades[i] != self.grades[j] for i, j, _ in v.entries):
             raise NotProved("the reflection must permute the states of each grade")
-        v = ExactMatrix(size, (((at, images[at], 1), 1 if x > 0 else -1) for at, x in enumerate(self.reflection)))
-        if v != v.adjoint():
-            raise NotProved("the reflection must be its own inverse")
+        if self.flip and v @ (g := signed_involution(self.flip, v.size)) @ v not in (g, -g):
+            raise NotProved("the reflection must commute with the flip")
         return v
 
     def turned(self, end: End) -> End:
         """Where there is a reflection: the right bath that is a copy of this left one (Lemma 4)."""
-        return replace(end, letters={key: x.adjoint() * self.signs[key[0]] for key, x in end.letters.items()})
+        end = end.adjoint()
+        return replace(end, letters={key: x * self.signs[key[0]] for key, x in end.letters.items()})
 
-    def end(self, bath: Bath, prec: int) -> End:
+    def end(self, bath: Bath, prec: int, facing_left: bool = False) -> End:
         if len(bath.couplings) != len(self.rightward):
             raise NotProved("a bath must have one coupling for each of the site's")
         if bath.field.rows.moduli != self.field.rows.moduli:
             raise NotProved("the site and the baths must be stored by the same kinds of charge")
-        return End.of(bath.field, bath.couplings, bath.grades, prec)
+        return self.group.end(bath.field, bath.couplings, bath.grades, bath.flip, prec, facing_left)
 
     def pair(self, baths: tuple[Bath, ...], prec: int) -> tuple[End, End]:
         """The left and the right bath."""
         if len(baths) != (1 if self.reflection else 2):
             raise NotProved("baths come in pairs, or singly where there is a reflection")
         left = self.end(baths[0], prec)
-        return left, self.turned(left) if self.reflection else self.end(baths[1], prec)
+        return left, self.turned(left) if self.reflection else self.end(baths[1], prec, facing_left=True)
 
     def misfit(self, term: ExactMatrix, prec: int) -> Fraction:
         """ε, for a term that includes β."""
-        site = self.site(prec)
+        site = self.site(prec).expanded
         return bond_misfit(term, site.right, site.left, [self.frame] * 2, [self.shift] * 2)
 
     def exact_site(self, term: ExactMatrix, prec: int) -> Site:
         """A site whose chain is exactly that of the term, in a unitary frame (proofs/ends.md, Lemma 6)."""
+        if self.group != NO_GROUP:
+            raise NotProved("an exact site may have no symmetry but its grades")
         slack = len(self.grades) ** 2 * self.misfit(term, prec)
         self.require_graded(term)
         return Site(*(replace(end, slack=slack) for end in self.site(prec)))

@@ -11,7 +11,7 @@ from flint import fmpz
 
 from certfe.balls import BallMatrix, Space, limbs
 from certfe.balls.enclosure import exact_text
-from certfe.balls.layout import layout_holding, place
+from certfe.balls.layout import layout_holding, places
 from certfe.balls.scalars import approx_log2, dyadic
 from certfe.errors import BadInput
 
@@ -163,10 +163,9 @@ class ExactMatrix:
         exponent = math.floor(self.approx_log2_size() if self.entries else 0) - prec - limbs.BITS
         per_unit = Fraction(2) ** -exponent
         integers, cuts = np.zeros(layout.size, object), np.zeros(layout.size, np.int64)
-        for (i, j, r), value in self.entries.items():
+        for at, ((_, _, r), value) in zip(places(layout, *keys.T), self.entries.items(), strict=True):
             square = (value * per_unit) ** 2 * abs(r)
             root = math.isqrt(math.floor(square))
-            at = place(layout, i, j, int(r < 0))
             integers[at] += root if value > 0 else -root
             cuts[at] += root * root != square
         rounding = dyadic(int(cuts.max(initial=0)) * layout.unit_norm, exponent)

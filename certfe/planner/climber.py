@@ -59,8 +59,9 @@ class Climber:
         self.largest_size = math.inf
         self._unchecked: tuple[str, Candidate] | None = None
         for route in routes:
-            with self._attempt(route):
-                self.ladders[route] = import_module(f"certfe.search.{route}").LADDER(chain, beta, starts.get(route))
+            if not any(ladder.outdoes(route) for ladder in self.ladders.values()):
+                with self._attempt(route):
+                    self.ladders[route] = import_module(f"certfe.search.{route}").LADDER(chain, beta, starts.get(route))
 
     @contextmanager
     def _attempt(self, route: str) -> Iterator[None]:
@@ -138,6 +139,8 @@ class Climber:
             rung = rungs[0 if ladder.stepwise else -1]
             if rung.seconds > _INSURANCE_SECONDS:
                 self._check()
+            if route not in self.ladders:
+                return
             self._unchecked = None
             self._climb(route, rung.size, width)
             following = next(ladder.outlook(width * self.beta), None)
@@ -173,7 +176,13 @@ class Climber:
             route, candidate = self._unchecked
             announce(f"{route}, size {candidate.size}, β = {exact_text(self.beta)[:12]}: checking")
             with self._attempt(route):
-                self.findings.append(check(self.chain, Evidence(self.beta, candidate.witness)))
+                try:
+                    self.findings.append(check(self.chain, Evidence(self.beta, candidate.witness)))
+                    self.refusals.pop(route, None)
+                except NotProved as error:
+                    if not (route in self.ladders and self.ladders[route].goes_on_after_refusal):
+                        raise
+                    self.refusals[route] = str(error)
             self._unchecked = None
 
     def cost_of(self, width: Fraction) -> str:

@@ -46,9 +46,14 @@ class Ladder(ABC):
     """
 
     stepwise = True  # whether each rung is built on the one before, so that none can be skipped
+    goes_on_after_refusal = False  # whether a larger witness may pass where the bound refused a smaller one
 
     def __init__(self, chain: Chain, beta: Fraction, start: Any = None) -> None:
         self.chain, self.beta, self.start = chain, beta, start
+
+    def outdoes(self, route: str) -> bool:
+        """Whether that route is not worth trying beside this one."""
+        return False
 
     @abstractmethod
     def outlook(self, goal: Fraction) -> Iterator[Forecast]:

@@ -67,6 +67,15 @@ def test_two_families_hold_the_dimerised_chain():
     assert width(bounds) < 1e-3
 
 
+def temple(mu, m, y):
+    return mirror.temple_bound(mu, m, mirror.second_singular_value(m, y, 2))
+
+
+def test_a_ring_that_is_not_a_number_is_refused():
+    with pytest.raises(NotProved, match="not finite"):
+        temple(arb(2), arb(5), arb("nan"))
+
+
 def test_temple_needs_the_gap():
     """With γ = 0 the upper bound would be log(m/μ), which is false for this bath."""
     poor = ising_witness(2, ring=6)
@@ -74,16 +83,16 @@ def test_temple_needs_the_gap():
     with ctx.workprec(100):
         mu, m = mirror.moments(site, [site.right])
         assert float((m / mu).log()) < -2 * oracles.ising(2) - 1e-4
-    assert mirror.temple_bound(arb(2), arb(5), arb(6), 2).contains(3)  # γ = 1
+    assert temple(arb(2), arb(5), arb(6)).contains(3)  # γ = 1
     bounds = pressure(models.ising(), Fraction(2), poor)
     assert "bath" in bounds.parts
     assert holds(bounds, 2, oracles.ising(2))
     assert width(bounds) < 0.02
 
 
-@pytest.mark.parametrize("y", [arb(9), arb(14), arb(8.9, 0.2), arb("nan")])
+@pytest.mark.parametrize("y", [arb(9), arb(14), arb(8.9, 0.2)])
 def test_temple_is_withheld_unless_the_gap_is_proved(y):
-    assert mirror.temple_bound(arb(2), arb(5), y, 2) is None
+    assert temple(arb(2), arb(5), y) is None
 
 
 def test_without_a_gap_the_ring_still_bounds():
@@ -97,7 +106,7 @@ def test_the_twisted_ring_leaves_the_even_sector():
     """At g = 0 the two largest singular values are 2 cosh β and 2 sinh β, and the second is odd."""
     ordered = ising_witness(4, g=0, ring=2)
     with ctx.workprec(100):
-        assert float(mirror.ring_average(ordered)) == pytest.approx((2 * np.cosh(4)) ** 2, rel=1e-12)
+        assert float(mirror.ring_average(ordered, 2)) == pytest.approx((2 * np.cosh(4)) ** 2, rel=1e-12)
     bounds = pressure(models.ising(g=0), Fraction(4), ordered)
     assert holds(bounds, 4, oracles.classical_ising(4))
     assert width(bounds) < 1e-12
@@ -141,7 +150,7 @@ def test_rounding_goes_outward(row_bits, ring_bits):
 
 def test_a_blurred_ring_counts_with_its_upper_end(monkeypatch):
     blur = arb(1, 0.25)
-    monkeypatch.setattr(mirror, "ring_average", lambda witness, sharp=mirror.ring_average: sharp(witness) * blur)
+    monkeypatch.setattr(mirror, "ring_average", lambda *args, sharp=mirror.ring_average: sharp(*args) * blur)
     bounds = pressure(models.ising(g=0), Fraction(1), ising_witness(1, g=0, ring=2))
     assert bounds.lower <= -oracles.classical_ising(1) <= bounds.upper < bounds.lower + 1e-10
 

@@ -124,7 +124,7 @@ def test_the_bound_computes_the_limit_of_many_slices(seed):
     with ctx.workprec(100):
         computed = [
             *mirror.moments(site, [k0.end(0), k1.end(1)]),
-            *map(rows.partition, rows.rings([site, site.image()] * 2)),
+            *(rows.partition(ring) for _, ring in rows.ring_pieces([site], 2)),
         ]
     mu, m = z["z1"] / np.sqrt(z["z0"] * z["z0'"]), (z["z2"] / z["z0"] + z["z2'"] / z["z0'"]) / 2
     assert list(map(float, computed)) == pytest.approx([mu, m, z["ring"], z["twisted"]], rel=1e-5)

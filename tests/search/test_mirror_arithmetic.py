@@ -1,5 +1,6 @@
 """The bath search's arithmetic, multiplets and derivatives, each against a plainer computation."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -12,10 +13,9 @@ from mpmath import mp
 
 from certfe.bounds import mirror
 from certfe.chains import Chain, models
-from certfe.search.ends.blocks import absorbed
 from certfe.search.ends.objective import Baths
-from certfe.search.ends.rows import Parameters, log_partition, pair_derivatives, site_derivatives
-from certfe.search.ends.wide import Wide
+from certfe.search.ends.rows import Parameters, log_partition, metric, slope
+from certfe.search.ends.wide import Wide, noise, working_length
 from certfe.search.mirror.form import mirror_form
 from certfe.search.mirror.witness import witness_of
 
@@ -26,21 +26,28 @@ def random_wide(rng, size, is_complex):
 
 
 def precise(array):
-    return mp.matrix(array.hi.tolist()) + mp.matrix(array.lo.tolist())
+    return sum((mp.matrix(part.tolist()) for part in array.parts[1:]), mp.matrix(array.hi.tolist()))
 
 
-@settings(max_examples=20, deadline=None, derandomize=True)
-@given(st.integers(0, 2**32), st.integers(1, 6), st.booleans())
-def test_wide_arithmetic_keeps_27_digits(seed, size, is_complex):
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(st.integers(0, 2**32), st.integers(1, 6), st.booleans(), st.integers(2, 5))
+def test_wide_arithmetic_keeps_its_digits(seed, size, is_complex, floats):
     rng = np.random.default_rng(seed)
-    a, b = random_wide(rng, size, is_complex), random_wide(rng, size, is_complex)
-    divisor = (b * b.conj()).real + 1
-    with mp.workprec(200):
-        x, y = precise(a), precise(b)
-        assert mp.norm(precise(a @ b) - x * y) < 1e-27
-        assert mp.norm(precise(a - b.adjoint()) - x + y.H) < 1e-27
-        assert abs(precise(a * b / divisor)[0, 0] - x[0, 0] * y[0, 0] / (abs(y[0, 0]) ** 2 + 1)) < 1e-27
-        assert abs(precise(a.real.apply("exp"))[0, 0] - mp.exp(x[0, 0].real)) < 1e-27
+    with working_length(floats), mp.workprec(400):
+        a, b = random_wide(rng, size, is_complex) / 3, random_wide(rng, size, is_complex) / 7
+        divisor, x, y = (b * b.conj()).real + 1, precise(a), precise(b)
+        assert mp.norm(precise(a @ b) - x * y) < noise()
+        assert mp.norm(precise(a - b.adjoint()) - x + y.H) < noise()
+        assert abs(precise(a * b / divisor)[0, 0] - x[0, 0] * y[0, 0] / (abs(y[0, 0]) ** 2 + 1)) < noise()
+        assert abs(precise(a.real.apply("exp"))[0, 0] - mp.exp(x[0, 0].real)) < noise()
+
+
+def test_wider_numbers_give_better_eigenvectors():
+    with working_length(4):
+        matrix = (random_wide(np.random.default_rng(0), 12, True) / 3).hermitian_part()
+        values, vectors = matrix.eigh()
+        assert np.abs((matrix @ vectors - vectors * values).hi).max() < 1e-55
+        assert np.abs((matrix.eigenvalues() - values).hi).max() < 1e-55
 
 
 @pytest.mark.parametrize("is_complex", [False, True])
@@ -68,7 +75,7 @@ CHAINS = {
 def shaken_baths(chain, rng):
     form = mirror_form(chain).at(Fraction(1))
     grown = Baths(form.sites, form.sites).grown().cut(5).blocks
-    blocks = [Parameters.of(x).moved(x, rng.normal(size=len(Parameters.of(x))) / 10) for x in grown]
+    blocks = [Parameters.of(x).moved(x, Wide(rng.normal(size=len(Parameters.of(x))) / 10)) for x in grown]
     return form, Baths(form.sites, tuple(blocks))
 
 
@@ -76,7 +83,7 @@ def shaken_baths(chain, rng):
 def test_multiplets_give_the_moments_of_the_full_matrices(chain):
     form, baths = shaken_baths(chain, np.random.default_rng(2))
     w = witness_of(form, baths, 2, 132, 44)
-    ends = [mirror.End.of(*x, 132) for x in zip(w.bath_fields, w.bath_couplings, w.bath_parities, strict=True)]
+    ends = [w.end(family, True, 132) for family in range(len(w.couplings))]
     with ctx.workprec(200):
         mu, m = mirror.moments(mirror.even_site(w, 132), ends)
         assert abs((Wide.from_arbs([mu.log()]) - baths.log_mu + form.mean).hi[0]) < 1e-26
@@ -87,22 +94,16 @@ def test_multiplets_give_the_moments_of_the_full_matrices(chain):
 @pytest.mark.parametrize("chain", CHAINS.values(), ids=CHAINS)
 def test_derivatives_match_differences(chain, wide):
     rng = np.random.default_rng(3)
-    form, baths = shaken_baths(chain, rng)
-    sites, (first, last) = (form.sites[0], form.sites[-1]), (baths.blocks[0], baths.blocks[-1])
-    used = baths.in_precision(wide).blocks
-    both = [Parameters.of(first), Parameters.of(last)]
-    rows = [
-        (pair_derivatives(used[0], both[0]), first, log_partition),
-        (site_derivatives((used[0], used[-1]), sites, both), last, lambda x, y: log_partition(absorbed(x, *sites), y)),
-    ]
-    for found, right, log_z in rows:
-        v, w, h = rng.normal(size=len(both[0])), rng.normal(size=len(found.right.hi)), 1e-8
-        at = {
-            (i, j): log_z(both[0].moved(first, i * h * v), Parameters.of(right).moved(right, j * h * w))
-            for i in (1, -1)
-            for j in (1, -1)
-        }
-        assert found.left.hi @ v == pytest.approx((at[1, 1] + at[1, -1] - at[-1, 1] - at[-1, -1]).hi / (4 * h), 1e-9)
-        assert found.right.hi @ w == pytest.approx((at[1, 1] - at[1, -1] + at[-1, 1] - at[-1, -1]).hi / (4 * h), 1e-9)
-        mixed = (at[1, 1] - at[1, -1] - at[-1, 1] + at[-1, -1]).hi / (4 * h * h)
-        assert v @ found.mixed.hi @ w == pytest.approx(mixed, abs=1e-9)
+    baths = shaken_baths(chain, rng)[1]
+    bath, used = (replace(x.blocks[0], flip=None) for x in (baths, baths.in_precision(wide)))
+    by, h = Parameters.of(bath), 1e-8
+    v, w = rng.normal(size=(2, len(by)))
+    at = {
+        (i, j): log_partition(by.moved(bath, Wide(i * h * v)), by.moved(bath, Wide(j * h * w)))
+        for i in (1, -1)
+        for j in (1, -1)
+    }
+    first = (at[1, 1] - at[1, -1] + at[-1, 1] - at[-1, -1]).hi / (4 * h)
+    mixed = (at[1, 1] - at[1, -1] - at[-1, 1] + at[-1, -1]).hi / (4 * h * h)
+    assert slope(used, used, by).hi @ w == pytest.approx(first, 1e-9)
+    assert v @ metric(used, by).hi @ w == pytest.approx(mixed, abs=1e-9)

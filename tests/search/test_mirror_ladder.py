@@ -148,7 +148,7 @@ def test_the_planner_explains_a_refusal_or_moves_on():
 
 
 def test_cuts_are_offered_when_a_whole_bath_is_too_dear():
-    ladder, goal = MirrorLadder(models.heisenberg(), Fraction(16)), Fraction(1, 10**20)
+    ladder, goal = MirrorLadder(models.xxz(Delta="1/2"), Fraction(16)), Fraction(1, 10**20)
     ladder.climb(8, goal)
     with limited_to(10**6):
         leisurely = [rung.size for rung in ladder.outlook(goal)]

@@ -133,7 +133,7 @@ def test_an_entropy_rounds_outward(monkeypatch, bits):
 def test_temple_rounds_the_gap_the_safe_way():
     """γ = √2, and μ is so near it that the last bits of γ matter."""
     with ctx.workprec(12):
-        found = mirror.temple_bound(arb(1.4375), arb(3), arb(5), 2)
+        found = mirror.temple_bound(arb(1.4375), arb(3), mirror.second_singular_value(arb(3), arb(5), 2))
     assert 1.4375 + (3 - 1.4375**2) / (1.4375 - 2**0.5) < found.upper() < 50
 
 

@@ -1,8 +1,7 @@
-"""Any chain as a field and a bond -Σ X ⊗ Y†, to about 28 digits, in the basis with the smallest sectors."""
+"""Any chain as a field and a bond -Σ X ⊗ Y†, in wide numbers, in the basis with the smallest sectors."""
 
 from __future__ import annotations
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -12,9 +11,10 @@ import numpy as np
 
 from certfe.chains import Chain
 from certfe.search.ends.blocks import Block
+from certfe.search.ends.flips import signed_involutions, with_flip
 from certfe.search.ends.parts import MAX_DIM, Parts, normalised, refined_frames, strength
 from certfe.search.ends.structure import Structure, best_structure
-from certfe.search.ends.wide import Wide, joined, total
+from certfe.search.ends.wide import Wide, joined, length, noise, total
 from certfe.search.ladder import NotApplicable
 
 _GIBBS_STATES = 100
@@ -60,14 +60,20 @@ class Form:
         """Each letter less its thermal mean. Baths then lie nearer to their mirror images, and κ is smaller."""
         site, unit = self.rightward, np.eye(self.rightward.size)
         xs, ys = site.full_couplings(), self.leftward.full_couplings()
-        neutral = [x.kind == 1 and not any(x.rank) for x in site.channels for _ in range(site.symmetry.size(x.rank))]
+        neutral = [
+            x.kind == 1 and x.action >= 0 and not any(x.rank)
+            for x in site.channels
+            for _ in range(site.symmetry.size(x.rank))
+        ]
         if not any(neutral):
             return self
         state = _rough_state(site.full_field().hi, [x.hi for x in xs], [y.hi for y in ys])
-        a, b = (np.array([np.vdot(state, x.hi).real for x in group]) * neutral for group in (xs, ys))
+        a, b = (np.where(neutral, [np.vdot(state, x.hi).real for x in group], 0.0) for group in (xs, ys))
         b = b if self.reflection is None else a * self.component_signs
         xs, ys = ([x - mean * unit for x, mean in zip(*pair, strict=True)] for pair in ((xs, a), (ys, b)))
-        on_left, on_right = (-total([x * mean for x, mean in zip(*pair, strict=True)]) for pair in ((xs, b), (ys, a)))
+        on_left, on_right = (
+            total([x * mean for x, mean in zip(*pair, strict=True)]).masked(-1) for pair in ((xs, b), (ys, a))
+        )
         field = site.full_field() + on_left + on_right
         return replace(
             self,
@@ -81,7 +87,10 @@ class Form:
 def _rough_state(field: np.ndarray, xs: list[np.ndarray], ys: list[np.ndarray]) -> np.ndarray:
     """One site of a short ring."""
     dim = len(field)
-    sites, bond = max(2, int(math.log(_GIBBS_STATES, dim))), -sum(map(np.kron, xs, (y.conj().T for y in ys)))
+    sites, bond = (
+        max(2, int(math.log(_GIBBS_STATES, dim))),
+        np.sum([np.kron(-x, y.conj().T) for x, y in zip(xs, ys, strict=True)], 0),
+    )
     term = np.kron((bond + np.conj(bond).T) / 2 + np.kron(field, np.eye(dim)), np.eye(dim ** (sites - 2)))
     ring, turned = 0 * term, np.arange(len(term)).reshape(dim, -1).T.ravel()
     for _ in range(sites):
@@ -93,11 +102,11 @@ def _rough_state(field: np.ndarray, xs: list[np.ndarray], ys: list[np.ndarray]) 
 
 def form_of(chain: Chain) -> Form:
     """Raises `NotApplicable`, with the reason, if the chain is out of the route's range."""
-    return _form_of(chain, chain.use_sectors)
+    return _form_of(chain, chain.use_sectors, length())
 
 
 @lru_cache(maxsize=16)
-def _form_of(chain: Chain, use_sectors: bool) -> Form:
+def _form_of(chain: Chain, use_sectors: bool, floats: int) -> Form:
     if chain.dim**chain.cell > MAX_DIM:
         raise NotApplicable(
             f"blocked into neighbours, the chain has cells of {chain.dim**chain.cell} states; the limit is {MAX_DIM}"
@@ -122,8 +131,19 @@ def _form_of(chain: Chain, use_sectors: bool) -> Form:
         rightward, signs = structure.symmetric_site(fitted.fields[0], fitted.kernels[0] @ np.kron(mirror, mirror))
         v = structure.bare_site(Wide.exact(mirror)).field
         leftward = replace(rightward.mapped(lambda x: v @ x @ v), field=rightward.field).signed(signs)
+    rightward, leftward = _flipped(rightward, leftward, mirror)
     misfit = _misfit(parts, rightward, leftward)
     return Form(frame, parts.shifts[0], rightward, leftward, mirror, signs, mean, misfit, scale)
+
+
+def _flipped(rightward: Block, leftward: Block, mirror: np.ndarray | None) -> tuple[Block, Block]:
+    """With a flip, if it acts alike on both, and commutes with the reflection."""
+    first, second = with_flip([rightward, leftward])
+    if first.flip is not None and first.channels == second.channels:
+        turned = first.flip if mirror is None else mirror @ first.flip @ mirror
+        if abs(np.vdot(turned, first.flip)) == len(turned):
+            return first, second
+    return rightward, leftward
 
 
 def _fitted(parts: Parts, structure: Structure, mirror: np.ndarray | None) -> Parts:
@@ -143,9 +163,8 @@ def _reflection(parts: Parts, structure: Structure, reversal: np.ndarray) -> np.
 
     for pattern in (np.eye(parts.dim), np.rint(np.abs(reversal))):
         if (pattern.sum(0) == 1).all() and is_hermitian(np.abs(kernel) @ np.kron(pattern, pattern)):
-            for signs in itertools.product((1, -1), repeat=parts.dim - 1):
-                v = pattern * (1, *signs)
-                if (v == v.T).all() and is_hermitian(field @ v) and is_hermitian(kernel @ np.kron(v, v)):  # noqa: SIM102
+            for v in signed_involutions(pattern):
+                if is_hermitian(field @ v) and is_hermitian(kernel @ np.kron(v, v)):  # noqa: SIM102
                     if np.array_equal(structure.bare_site(Wide(v)).full_field().hi, v):
                         return v
     return None
@@ -161,4 +180,4 @@ def _misfit(parts: Parts, rightward: Block, leftward: Block) -> float:
 
     xs, ys = columns(rightward), columns(leftward)
     fitted = replace(parts, kernels=((xs @ ys.adjoint()).masked(0.5),), fields=(field, field))
-    return float(np.linalg.norm((parts.flat() - fitted.flat()).hi)) + 1e-29
+    return float(np.linalg.norm((parts.flat() - fitted.flat()).hi)) + noise() / 3

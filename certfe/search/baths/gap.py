@@ -8,17 +8,17 @@ from collections.abc import Sequence
 from flint import arb, ctx
 
 from certfe.bounds.gap import Norms, growth, power_norms
+from certfe.bounds.rows import ring_pieces
 from certfe.errors import NotProved
 from certfe.search.baths.form import Form
+from certfe.search.baths.witness import split_of
 from certfe.search.ends.blocks import Block, absorbed
 from certfe.search.ends.costs import Costs
 from certfe.search.ends.objective import Baths
-from certfe.search.ends.rings import Gap
+from certfe.search.ends.rings import RING_PREC, Gap, log_value
 from certfe.search.ends.rows import log_partition
-from certfe.search.ends.stored import grades_of
 from certfe.search.ends.wide import Wide
 
-GRADE_BITS = 2
 _CHEAP_RING_STATES = 300
 _CHEAP_ROW_STATES = 1100
 _SMALL_ANGLE = 0.02  # κ sin∠(x, x′), below which a larger probe gains little
@@ -27,9 +27,9 @@ _SMALL_ANGLE = 0.02  # κ sin∠(x, x′), below which a larger probe gains litt
 class TwoBathGap(Gap):
     """Lengths count the cells of the longest ring, which is twice the k of the proof."""
 
-    def __init__(self, form: Form) -> None:
-        grades = grades_of(form.rightward, [form.rightward], GRADE_BITS)
-        super().__init__(form.leftward, form.rightward, grades, left_adjoint=True)
+    def __init__(self, form: Form, symmetric: bool = False) -> None:
+        super().__init__(split_of(form, 2 * RING_PREC, symmetric).site(RING_PREC))
+        self._logs: dict[tuple[int, int], float] = {}
         self.form = form
         self._pairs: dict[int, tuple[Baths, ...]] = {}  # by size: each may serve as the probes
         self._crossings: dict[tuple[tuple[Baths, ...], int], float] = {}
@@ -43,7 +43,6 @@ class TwoBathGap(Gap):
         self.log_kappa = float(((left.log_norms[0] + right.log_norms[0]).masked(0.5) - overlap).hi)
         self.skew = math.sqrt(1 + min(float((right.log_mu - log_mu).hi) ** 2 / right.variance, 100))
         self.balance = (left.variance / right.variance) ** 0.25
-        self.is_settled = max(left.variance, right.variance) < 0.01  # or else μ and κ say little yet
         rough = self._pairs[left.size] = tuple(x.in_precision(False) for x in baths)
         self._sines = {size: _sine(pair[0], rough[0]) for size, pair in self._pairs.items()}
         self._norms: dict[tuple[int, int], Norms] = {}
@@ -62,6 +61,13 @@ class TwoBathGap(Gap):
         sizes = [size for size in sorted(self._pairs) if size**2 <= most] or [min(self._pairs)]
         near = (size for size in sizes if self._sines[size] * math.exp(min(self.log_kappa, 9)) < _SMALL_ANGLE)
         return self._pairs[next(near, sizes[-1])]
+
+    def log_ring(self, sites: int, power: int) -> float:
+        """log tr (T†T)^power, for the product T of so many sites."""
+        if (sites, power) not in self._logs:
+            constant = 2 * sites * power * float(self.form.mean.hi)
+            self._logs[sites, power] = log_value(ring_pieces([self.site] * sites, power)) + constant
+        return self._logs[sites, power]
 
     def _log_crossing(self, probes: tuple[Baths, ...], sites: int) -> float:
         """log [Tʲz, x̄′]² / (‖x′‖²‖z‖²)."""
@@ -102,10 +108,11 @@ class TwoBathGap(Gap):
             except NotProved:
                 return math.inf
 
-    def seconds(self, length: int, costs: Costs) -> float:
+    def cost(self, length: int, costs: Costs) -> tuple[float, float]:
         probes = 2 * math.log(self.probes(length)[0].size, self.dim)
-        steps = enumerate(self.powers(length), 1)
-        return sum(self.twists * costs.ring_seconds(2 * j * m) + costs.ring_seconds(probes + j) for j, m in steps)
+        rings = [costs.ring(2 * j * m, self.twists) for j, m in enumerate(self.powers(length), 1)]
+        rows = (costs.trace_seconds(probes + j, costs.ring_precision(length)) for j in range(1, len(rings) + 1))
+        return sum(seconds for seconds, _ in rings) + sum(rows), rings[-1][1]
 
     def looks_safe(self, length: int) -> bool:
         return bool(self.norms(length).off[-1] < 0.7)

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from certfe.balls import BallMatrix, Space
+from certfe.balls import Space
 from certfe.bounds.baths import BathsWitness
 from certfe.bounds.split import Bath, Split
 from certfe.search.baths.form import Form
-from certfe.search.baths.gap import GRADE_BITS
-from certfe.search.ends.blocks import Block
 from certfe.search.ends.objective import Baths
-from certfe.search.ends.stored import couplings_of, grades_of, rescaled_bath
+from certfe.search.ends.stored import Storage, rescaled_bath, signed_numbers
+from certfe.search.ends.wide import Wide, bits
 
 
 def seeds_of(form: Form) -> list[Baths]:
@@ -23,43 +23,44 @@ def seeds_of(form: Form) -> list[Baths]:
     return [Baths(sites, sites[1:], directed=True) for sites in sides[: 2 if form.reflection is None else 1]]
 
 
-def split_of(form: Form, prec: int) -> Split:
-    site, v = form.rightward, form.reflection
-    plain = Space.plain(site.size)
+def storage_of(form: Form, symmetric: bool) -> Storage:
+    return Storage([form.rightward], bits=2, symmetric=symmetric)
+
+
+def split_of(form: Form, prec: int, symmetric: bool = False) -> Split:
+    """Unless `symmetric`, in full matrices with parities alone."""
+    storage, plain, v = storage_of(form, symmetric), Space.plain(form.rightward.size), form.reflection
+    field = form.rightward.field + form.mean.masked(np.eye(len(form.rightward.labels)))
+    site = storage.stored(replace(form.rightward, field=field), prec)
+    if v is not None and storage.by_multiplets:
+        v = form.rightward.with_full(Wide(v), form.rightward.full_couplings()).field.hi
     return Split(
         frame=form.frame.ball(plain, prec),
         shift=form.shift.ball(plain, prec),
-        field=(site.full_field() + form.mean.masked(np.eye(site.size))).ball(site.space, prec),
-        grades=grades_of(site, [site], GRADE_BITS),
-        rightward=couplings_of(site, prec),
-        leftward=_adjoints(couplings_of(form.leftward, prec)) if v is None else (),
-        reflection=() if v is None else tuple(map(int, v @ np.arange(1, len(v) + 1))),
-        signs=form.component_signs,
+        field=site.field,
+        grades=site.grades,
+        rightward=site.couplings,
+        leftward=storage.stored(form.leftward, prec, adjoint=True).couplings if v is None else (),
+        reflection=signed_numbers(v),
+        signs=form.signs if storage.by_multiplets else form.component_signs,
+        group=storage.group(form.rightward),
+        flip=site.flip,
     )
 
 
-def stored_baths(form: Form, sides: Sequence[Baths], prec: int) -> tuple[Bath, ...]:
-    def stored(block: Block, is_right: bool) -> Bath:
-        couplings, grades = couplings_of(block, prec), grades_of(block, [form.rightward], GRADE_BITS)
-        return Bath(block.full_field().ball(block.space, prec), _adjoints(couplings) if is_right else couplings, grades)
-
-    return tuple(stored(side.blocks[0], bool(at)) for at, side in enumerate(sides))
-
-
-def _adjoints(matrices: Sequence[BallMatrix]) -> tuple[BallMatrix, ...]:
-    return tuple(x.adjoint() for x in matrices)
+def stored_baths(form: Form, sides: Sequence[Baths], prec: int, symmetric: bool = False) -> tuple[Bath, ...]:
+    storage = storage_of(form, symmetric)
+    return tuple(storage.stored(side.blocks[0], prec, adjoint=bool(at)) for at, side in enumerate(sides))
 
 
 def baths_from(start: Any, seeds: Sequence[Baths]) -> list[Baths | None]:
     """The baths of a witness for a nearby problem, rescaled for these seeds; None where they do not belong."""
-    fits = isinstance(start, BathsWitness) and start.split.field.rows == seeds[0].blocks[0].space
-    if not fits or len(start.baths) != len(seeds):
+    if not isinstance(start, BathsWitness) or len(start.baths) != len(seeds):
         return [None] * len(seeds)
+    site, (x, y) = start.split.site(bits()), start.split.pair(start.baths, bits())
+    olds = [(site.right, x), (site.left.adjoint(), y.adjoint())]
     found: list[Baths | None] = []
-    for at, (seed, bath) in enumerate(zip(seeds, start.baths, strict=True)):
-        site, couplings = (
-            map(_adjoints, (start.split.leftward, bath.couplings)) if at else (start.split.rightward, bath.couplings)
-        )
-        block = rescaled_bath(seed.blocks[0], site, bath.field, couplings)
-        found.append(Baths(seed.sites, (block,), directed=True).diagonalised() if block else None)
+    for seed, old, bath in zip(seeds, olds, start.baths, strict=False):
+        block = rescaled_bath(seed.blocks[0], *old, bath.flip)
+        found.append(replace(seed, blocks=(block,)).diagonalised() if block else None)
     return found

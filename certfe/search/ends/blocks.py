@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
@@ -13,27 +13,35 @@ from flint import arb
 from certfe.balls import Space
 from certfe.balls.space import Charge
 from certfe.search.ends.symmetry import Abelian
-from certfe.search.ends.wide import Wide, joined, total
+from certfe.search.ends.wide import Wide, joined, length, total
 
 Labels = tuple[Charge, ...]
 
 
 class Channel(NamedTuple):
-    """One multiplet of couplings. `kind` is 1 if it is Hermitian, -1 if anti-Hermitian, and 0 if it is neither."""
+    """One multiplet of couplings. `kind` is 1 if it is Hermitian, -1 if anti-Hermitian, and 0 if it is neither.
+
+    `action` is what the flip does to it, in the code of `bounds.groups.Group`.
+    """
 
     rank: Charge
     kind: int
+    action: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A bath, or a site as one of its bonds sees it. The matrices hold reduced elements."""
+    """A bath, or a site as one of its bonds sees it. The matrices hold reduced elements.
+
+    `flip` is a symmetric signed permutation that acts on the couplings as their channels say, if there is one.
+    """
 
     symmetry: Abelian
     labels: Labels
     channels: tuple[Channel, ...]
     field: Wide
     couplings: tuple[Wide, ...]
+    flip: np.ndarray | None = None
 
     @property
     def size(self) -> int:
@@ -72,20 +80,53 @@ class Block:
         """What `transposed` multiplies the reduced elements by."""
         return _signs(self.symmetry, self.labels, rank)
 
+    def symmetrised(self) -> Block:
+        """The part that the flip keeps."""
+        if self.flip is None:
+            return self
+        at, signs = np.abs(self.flip).argmax(1), np.outer(self.flip.sum(1), self.flip.sum(1))
+
+        def kept(matrix: Wide, action: int) -> Wide:
+            image = (matrix.adjoint() if abs(action) == 2 else matrix)[np.ix_(at, at)]
+            return (matrix + image.masked(signs * np.sign(action))).masked(0.5)
+
+        couplings = tuple(kept(x, channel.action) for x, channel in zip(self.couplings, self.channels, strict=True))
+        return replace(self, field=kept(self.field, 1), couplings=couplings)
+
     def diagonalised(self) -> Block:
         """The same bath in the eigenbasis of its field, with rising levels of which the lowest is zero."""
-        kinds = sorted(set(self.labels))
-        members = [np.flatnonzero([label == kind for label in self.labels]) for kind in kinds]
-        levels, vectors = zip(*(self.field[np.ix_(at, at)].eigh() for at in members), strict=True)
-        order, states = np.argsort(np.concatenate([x.hi for x in levels]), kind="stable"), np.concatenate(members)
-        basis = joined(block_diagonal, vectors)[np.ix_(np.argsort(states), order)]
+        found = list(self._eigenvectors())
+        labels = [label for label, levels, _ in found for _ in levels]
+        order = np.argsort(np.concatenate([levels for _, levels, _ in found]), kind="stable")
+        basis = joined(np.hstack, [vectors for _, _, vectors in found])[:, order]
         rotated = self.mapped(lambda matrix: basis.adjoint() @ matrix @ basis)
         field = (rotated.field - rotated.field.hi[0, 0].real * np.eye(len(order))).hermitian_part()
-        return replace(rotated, labels=tuple(self.labels[at] for at in states[order]), field=field)
+        flip = None if self.flip is None else np.rint((basis.hi.conj().T @ self.flip @ basis.hi).real)
+        return replace(rotated, labels=tuple(labels[at] for at in order), field=field, flip=flip)
 
-    def lowest(self, count: int) -> Block:
-        """The first `count` multiplets alone."""
-        return replace(self.mapped(lambda matrix: matrix[:count, :count]), labels=self.labels[:count])
+    def _eigenvectors(self) -> Iterator[tuple[Charge, np.ndarray, Wide]]:
+        """Label, levels and columns, chosen so that the flip stays a signed permutation."""
+        unit = np.eye(len(self.labels))
+        flip = unit if self.flip is None else self.flip
+        for label in sorted(set(self.labels)):
+            at = np.flatnonzero([label == other for other in self.labels])
+            partner = self.labels[np.abs(flip[at[0]]).argmax()]
+            if partner >= label:
+                field = self.field[np.ix_(at, at)]
+                apart = (2 + 2 * np.abs(field.hi).sum(1).max()) * (flip - unit)[np.ix_(at, at)] * (partner == label)
+                vectors = (field + apart).eigh()[1]
+                levels = np.einsum("ia,ia->a", vectors.hi.conj(), field.hi @ vectors.hi).real
+                yield label, levels, vectors.moved(unit[:, at].__matmul__)
+                if partner != label:
+                    yield partner, levels, vectors.moved(flip[:, at].__matmul__)
+
+    def lowest(self, size: int) -> Block:
+        """The first multiplets alone: as many as have `size` states or fewer, and none without its flipped partner."""
+        states = np.cumsum([self.symmetry.size(label) for label in self.labels])
+        ends = [n for n in range(1, len(states) + 1) if self.flip is None or not self.flip[:n, n:].any()]
+        count = max((n for n in ends if states[n - 1] <= size), default=ends[0])
+        flip = None if self.flip is None else self.flip[:count, :count]
+        return replace(self.mapped(lambda matrix: matrix[:count, :count]), labels=self.labels[:count], flip=flip)
 
     def full_field(self) -> Wide:
         owner = self._owners()
@@ -117,7 +158,9 @@ class Block:
         return np.repeat(np.arange(len(self.labels)), [self.symmetry.size(label) for label in self.labels])
 
     def _elements(self, rank: Charge) -> Wide:
-        rows = [joined(np.block, [_element(self.symmetry, a, rank, b) for b in self.labels]) for a in self.labels]
+        rows = [
+            joined(np.block, [_element(self.symmetry, a, rank, b, length()) for b in self.labels]) for a in self.labels
+        ]
         return joined(np.hstack, rows)
 
 
@@ -127,7 +170,7 @@ def _signs(symmetry: Abelian, labels: Labels, rank: Charge) -> np.ndarray:
 
 
 @cache
-def _element(symmetry: Abelian, out: Charge, rank: Charge, into: Charge) -> Wide:
+def _element(symmetry: Abelian, out: Charge, rank: Charge, into: Charge, floats: int) -> Wide:
     if symmetry.connects(out, rank, into):
         return symmetry.element(out, rank, into)
     return Wide.exact(np.zeros([symmetry.size(label) for label in (rank, out, into)]))
@@ -169,11 +212,13 @@ class Sector:
 
 
 def sectors(left: Block, right: Block) -> list[Sector]:
-    return _sectors(left.symmetry, left.labels, right.labels, right.channels)
+    return _sectors(left.symmetry, left.labels, right.labels, right.channels, length())
 
 
 @lru_cache(maxsize=12)
-def _sectors(symmetry: Abelian, left: Labels, right: Labels, channels: tuple[Channel, ...]) -> list[Sector]:
+def _sectors(
+    symmetry: Abelian, left: Labels, right: Labels, channels: tuple[Channel, ...], floats: int
+) -> list[Sector]:
     pairs: dict[Charge, list[tuple[int, int]]] = {}
     for i, a in enumerate(left):
         for j, b in enumerate(right):
@@ -189,19 +234,19 @@ def _sectors(symmetry: Abelian, left: Labels, right: Labels, channels: tuple[Cha
 
 def _table(entry: Callable[..., arb], symmetry: Abelian, rank: Charge, states: Sequence[Labels]) -> Wide:
     numbers = {state: number for number, state in enumerate(dict.fromkeys(states))}
-    values = Wide.from_arbs([entry(symmetry, rank, out, into) for out in numbers for into in numbers])
+    values = Wide.from_arbs([entry(symmetry, rank, out, into, length()) for out in numbers for into in numbers])
     at = [numbers[state] for state in states]
     return values.reshape(len(numbers), -1)[np.ix_(at, at)]
 
 
 @lru_cache(maxsize=1 << 16)
-def _bond(symmetry: Abelian, rank: Charge, out: tuple[Charge, ...], into: tuple[Charge, ...]) -> arb:
+def _bond(symmetry: Abelian, rank: Charge, out: tuple[Charge, ...], into: tuple[Charge, ...], floats: int) -> arb:
     allowed = symmetry.connects(out[0], rank, into[0]) and symmetry.connects(out[1], rank, into[1])
     return symmetry.bond(rank, out, into) if allowed else arb(0)
 
 
 @lru_cache(maxsize=1 << 16)
-def _lift(symmetry: Abelian, rank: Charge, out: tuple[Charge, ...], into: tuple[Charge, ...]) -> arb:
+def _lift(symmetry: Abelian, rank: Charge, out: tuple[Charge, ...], into: tuple[Charge, ...], floats: int) -> arb:
     allowed = symmetry.connects(out[1], rank, into[1]) and symmetry.connects(out[2], rank, into[2])
     return symmetry.lift(rank, out, into) if allowed and out[0] == into[0] else arb(0)
 
@@ -219,6 +264,11 @@ def absorbed(bath: Block, near: Block, far: Block) -> Block:
         for channel, matrix in zip(far.channels, far.couplings, strict=True)
     )
     field = joined(block_diagonal, [part.hamiltonian(bath, near) for part in parts])
-    if field.lo is None:
+    if not field.is_wide:
         couplings = tuple(matrix.narrowed() for matrix in couplings)
-    return Block(bath.symmetry, labels, far.channels, field, couplings)
+    flip = (
+        None
+        if bath.flip is None or near.flip is None
+        else bath.flip[np.ix_(left, left)] * near.flip[np.ix_(right, right)]
+    )
+    return Block(bath.symmetry, labels, far.channels, field, couplings, flip)

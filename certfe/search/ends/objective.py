@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from certfe.search.ends.blocks import Block, absorbed
-from certfe.search.ends.rows import Parameters, log_partition, pair_derivatives, site_derivatives, slope
-from certfe.search.ends.wide import Wide, joined, total
+from certfe.search.ends.blocks import Block, absorbed, block_diagonal
+from certfe.search.ends.rows import Parameters, log_partition, metric, slope
+from certfe.search.ends.wide import Wide, joined, length, noise, total
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +29,10 @@ class Baths:
 
     @property
     def is_wide(self) -> bool:
-        return self.blocks[0].field.lo is not None
+        return self.blocks[0].field.is_wide
 
     def in_precision(self, wide: bool) -> Baths:
-        if wide == self.is_wide:
+        if len(self.blocks[0].field.parts) == (length() if wide else 1):
             return self
         return replace(
             self, blocks=tuple(block.mapped(Wide.widened if wide else Wide.narrowed) for block in self.blocks)
@@ -47,11 +47,7 @@ class Baths:
 
     def cut(self, size: int) -> Baths:
         """The lowest levels of diagonalised baths, with at most `size` states."""
-        sizes = (np.cumsum([block.symmetry.size(label) for label in block.labels]) for block in self.blocks)
-        counts = (max(1, int((states <= size).sum())) for states in sizes)
-        return replace(
-            self, blocks=tuple(block.lowest(count) for block, count in zip(self.blocks, counts, strict=True))
-        )
+        return replace(self, blocks=tuple(block.lowest(size) for block in self.blocks))
 
     @cached_property
     def facing(self) -> tuple[Block, ...]:
@@ -84,58 +80,40 @@ class Baths:
     @property
     def noise(self) -> float:
         """The rounding error of `log_mu`."""
-        return (3e-29 if self.is_wide else 1e-15) * (1 + abs(float(self.log_mu.hi)))
+        return noise(0 if self.is_wide else 1) * (1 + abs(float(self.log_mu.hi)))
 
 
 class Model:
-    """A quadratic model of log μ near diagonalised baths.
+    """Steps that solve ⟨∂x|(T - μ)x⟩ = 0 near diagonalised baths.
 
-    μ is a Rayleigh quotient in the baths' vectors, and a step solves ⟨∂x|(T - μ)x⟩ = 0 to first order. Only the terms
-    with one derivative on each vector are kept. The rest vanishes with the residual, and would swamp the many tiny
-    eigenvalues. For a directed bath the matrix is not symmetric.
+    In the step's matrix T is left out, since it all but annihilates the words in which a good bath errs. What remains
+    is the Gram matrix of the ∂x, which needs the smallest row alone. Corrections make up for the rest.
     """
 
     def __init__(self, baths: Baths) -> None:
-        self.baths = baths
-        blocks, sites = baths.blocks, baths.sites
-        self.parameters = [Parameters.of(block) for block in blocks]
-        norms = [pair_derivatives(*pair) for pair in zip(blocks, self.parameters, strict=True)]
-        first = self.parameters[0].transposed(blocks[0]) if baths.directed else self.parameters[0]
-        across = site_derivatives((baths.facing[0], blocks[-1]), (sites[0], sites[-1]), [first, self.parameters[-1]])
-        if len(blocks) == 1:
-            gradient, curvature = across.right - norms[0].right, norms[0].mixed - across.mixed.adjoint()
-        else:
-            gradient = joined(np.concatenate, [across.left - norms[0].right, across.right - norms[1].right])
-            upper = joined(np.hstack, [norms[0].mixed, -across.mixed])
-            curvature = joined(np.vstack, [upper, joined(np.hstack, [-across.mixed.adjoint(), norms[1].mixed])])
-        symmetric = curvature.hermitian_part()
-        curvature = curvature if baths.directed else symmetric
-        values, vectors = np.linalg.eigh(symmetric.hi)
-        sizes = np.abs(values) + 1e-15 * np.abs(values).max() + 1e-30
-        self.basis = vectors / np.sqrt(sizes)  # in which floats resolve eigenvalues far below 1e-16
-        rows = Wide.exact(self.basis.T)
-        self.gradient, self.curvature = (rows @ gradient[:, None]).hi[:, 0], (rows @ curvature @ self.basis).hi
-        self.lengths = np.diag(1 / sizes)
-        self._inverse = -1.0, self.lengths  # for the last damping
+        self.baths, self.parameters = baths, [Parameters.of(block) for block in baths.blocks]
+        gram = joined(block_diagonal, [metric(*pair) for pair in zip(baths.blocks, self.parameters, strict=True)])
+        self.basis = Wide.exact(np.eye(len(gram.hi)))  # in which floats resolve eigenvalues far below 1e-16
+        self.curvature = gram.hi
+        for _ in range(max(1, len(gram.parts) - 1)):
+            values, vectors = np.linalg.eigh(self.curvature)
+            self.basis = self.basis @ (vectors / np.sqrt(np.abs(values) + 1e-15 * np.abs(values).max() + 1e-30))
+            self.curvature = (self.basis.adjoint() @ gram @ self.basis).hi
+        self.lengths = (self.basis.adjoint() @ self.basis).hi
+        self.gradient = self.residual(np.zeros(len(gram.hi)))
 
-    def step(self, damping: float, taken: np.ndarray | None = None) -> tuple[np.ndarray, float]:
-        """The damped step, and about the gain in log μ that the model promises.
-
-        With a step already `taken`, this is its correction: the residual is the new one, tested against the old ∂x.
-        """
-        gradient = self.gradient if taken is None else self._gradient_after(taken) - damping * (self.basis.T @ taken)
-        if self._inverse[0] != damping:
-            self._inverse = damping, np.linalg.inv(self.curvature + damping * self.lengths)
-        solution = self._inverse[1] @ gradient
-        return self.basis @ solution, float(solution @ gradient) / len(self.parameters)
-
-    def _gradient_after(self, step: np.ndarray) -> np.ndarray:
+    def residual(self, step: np.ndarray) -> np.ndarray:
+        """⟨∂x|(T - μ)x⟩ for the x after the step, and the ∂x before it. Both are in the model's basis."""
         new = self.moved(step)
         pieces = zip(new.with_site[::-1], new.blocks, self.baths.blocks, self.parameters, strict=True)
         slopes = [slope(grown, old, by) - slope(bare, old, by) for grown, bare, old, by in pieces]
-        return (Wide.exact(self.basis.T) @ joined(np.concatenate, slopes)[:, None]).hi[:, 0]
+        return (self.basis.adjoint() @ joined(np.concatenate, slopes).widened()[:, None]).hi[:, 0]
+
+    def reach(self, step: np.ndarray) -> float:
+        """The largest change of a parameter."""
+        return float(np.abs(self.basis.hi @ step).max())
 
     def moved(self, step: np.ndarray) -> Baths:
-        steps = np.split(step, [len(self.parameters[0])])
-        blocks = (by.moved(block, x) for by, block, x in zip(self.parameters, self.baths.blocks, steps, strict=False))
-        return replace(self.baths, blocks=tuple(blocks))
+        change, split = (self.basis @ step[:, None])[:, 0], len(self.parameters[0])
+        pieces = zip(self.parameters, self.baths.blocks, (change[:split], change[split:]), strict=False)
+        return replace(self.baths, blocks=tuple(by.moved(block, x) for by, block, x in pieces))

@@ -13,7 +13,7 @@ from flint import ctx
 from certfe.balls import Space
 from certfe.balls.scalars import approx_log2, ball
 from certfe.chains import ExactMatrix
-from certfe.search.ends.wide import PREC, Wide, joined
+from certfe.search.ends.wide import Wide, bits, joined, length, noise
 from certfe.search.ladder import NotApplicable
 
 MAX_DIM = 10
@@ -27,7 +27,7 @@ def normalised(terms: Sequence[ExactMatrix]) -> tuple[list[Wide], list[Wide], Fr
         raise NotApplicable("the terms are too close to a constant for a bath")
     scale = Fraction(2) ** round(size)
     matrices = [term.traceless() for term in terms] + [term.mean() for term in terms]
-    scaled = [Wide.from_ball((x * (1 / scale)).ball(Space.plain(x.size), PREC)) for x in matrices]
+    scaled = [Wide.from_ball((x * (1 / scale)).ball(Space.plain(x.size), bits())) for x in matrices]
     return scaled[: len(terms)], [mean[0, 0].real for mean in scaled[len(terms) :]], scale
 
 
@@ -35,7 +35,7 @@ def strength(beta: Fraction, scale: Fraction) -> Wide:
     """What multiplies the normalised terms at this β."""
     if not _LOG2_TERM_RANGE[0] < approx_log2(beta * scale) < _LOG2_TERM_RANGE[1]:
         raise NotApplicable("β times the terms is outside the range of a bath")
-    with ctx.workprec(PREC):
+    with ctx.workprec(bits()):
         return Wide.from_arbs([ball(beta * scale)])[0]
 
 
@@ -124,7 +124,7 @@ def refined_frames(miss_of: Callable[[list[Wide]], Wide], guesses: list[np.ndarr
 
     frames = [_unitary(Wide.exact(guess)) for guess in guesses]
     miss, dim = defect(frames), len(guesses[0])
-    if np.abs(miss).max() < 1e-28:
+    if np.abs(miss).max() < 3 * noise():
         return frames
     units = np.eye(dim * dim).reshape(-1, dim, dim)
     turns = (units - units.swapaxes(1, 2)) + 1j * (units + units.swapaxes(1, 2))
@@ -132,7 +132,7 @@ def refined_frames(miss_of: Callable[[list[Wide]], Wide], guesses: list[np.ndarr
     probe, start = 1e-5, np.array(guesses)
     ahead, behind = ([defect(list(map(Wide, start + h * move @ start))) for move in moves] for h in (probe, -probe))
     inverse = np.linalg.pinv((np.array(ahead) - behind).T / (2 * probe), 1e-8)
-    for _ in range(3):
+    for _ in range(3 * (length() - 1)):
         step = np.tensordot(inverse @ miss, moves, 1)
         moved = [_unitary(frame - Wide.exact(turn) @ frame) for frame, turn in zip(frames, step, strict=True)]
         if not np.linalg.norm(left := defect(moved)) < np.linalg.norm(miss):
@@ -142,6 +142,6 @@ def refined_frames(miss_of: Callable[[list[Wide]], Wide], guesses: list[np.ndarr
 
 
 def _unitary(matrix: Wide) -> Wide:
-    for _ in range(3):
+    for _ in range(1 + length()):
         matrix = matrix - matrix @ (matrix.adjoint() @ matrix - np.eye(len(matrix.hi))).masked(0.5)
     return matrix

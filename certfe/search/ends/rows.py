@@ -1,4 +1,4 @@
-"""The logarithm of a row's partition function, and its derivatives by the parameters of the baths at its ends."""
+"""The logarithm of the partition function of two blocks, and its derivatives by a bath's parameters."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from certfe.budget import checkpoint
-from certfe.search.ends.blocks import Block, Channel, Sector, absorbed, block_diagonal, sectors
-from certfe.search.ends.wide import Wide, joined, total
+from certfe.search.ends.blocks import Block, Channel, Sector, sectors
+from certfe.search.ends.wide import Wide, joined, noise, total
 
 _CHUNK = 1 << 17  # entries of the rotated derivatives that are held at a time
 _CLOSE_LEVELS = 1e-5
@@ -33,7 +33,7 @@ class Parameters:
     def of(bath: Block) -> Parameters:
         phases = (1, 1j) if np.iscomplexobj(bath.field.hi) else (1,)
         found = []
-        for matrix, (rank, kind) in enumerate([Channel((0,) * len(bath.symmetry.moduli), 1), *bath.channels]):
+        for matrix, (rank, kind, _) in enumerate([Channel((0,) * len(bath.symmetry.moduli), 1), *bath.channels]):
             for row, col in np.argwhere(bath.allowed(rank)):
                 mirror = kind * bath.symmetry.flip(bath.labels[row], bath.labels[col])
                 for phase in phases:
@@ -44,26 +44,16 @@ class Parameters:
     def __len__(self) -> int:
         return len(self.matrix)
 
-    def transposed(self, bath: Block) -> Parameters:
-        """The same parameters, as they act on `bath.transposed()`."""
-        ranks = [(0,) * len(bath.symmetry.moduli), *(channel.rank for channel in bath.channels)]
-        signs = np.array([bath.transposition(rank) for rank in ranks])[self.matrix, self.row, self.col]
-        return replace(self, row=self.col, col=self.row, phase=self.phase * signs)
+    def moved(self, bath: Block, step: Wide) -> Block:
+        def scattered(values: np.ndarray) -> np.ndarray:
+            change = np.zeros((1 + len(bath.couplings), *bath.field.hi.shape), bath.field.hi.dtype)
+            np.add.at(change, (self.matrix, self.row, self.col), values * self.phase)
+            np.add.at(change, (self.matrix, self.col, self.row), values * self.phase.conj() * self.mirror)
+            return change
 
-    def moved(self, bath: Block, step: np.ndarray) -> Block:
-        change = np.zeros((1 + len(bath.couplings), *bath.field.hi.shape), bath.field.hi.dtype)
-        np.add.at(change, (self.matrix, self.row, self.col), step * self.phase)
-        np.add.at(change, (self.matrix, self.col, self.row), step * self.phase.conj() * self.mirror)
-        couplings = tuple(matrix + added for matrix, added in zip(bath.couplings, change[1:], strict=True))
-        return replace(bath, field=bath.field + change[0], couplings=couplings)
-
-
-class Derivatives(NamedTuple):
-    """Of log Z: by the left bath, by the right bath, and once by each."""
-
-    left: Wide
-    right: Wide
-    mixed: Wide
+        change = step.widened().moved(scattered)
+        couplings = tuple(matrix + change[at] for at, matrix in enumerate(bath.couplings, 1))
+        return replace(bath, field=bath.field + change[0], couplings=couplings).symmetrised()
 
 
 class _Level(NamedTuple):
@@ -115,40 +105,16 @@ def _density(level: _Level) -> Wide:
     return (level.vectors * level.probabilities).conj() @ level.vectors.transpose(1, 0)
 
 
-def pair_derivatives(bath: Block, parameters: Parameters) -> Derivatives:
-    """For the row Z₀, with the parameters of its two ends taken as independent."""
+def metric(bath: Block, by: Parameters) -> Wide:
+    """The mixed second derivatives of log [v, w̄] at v = w: the Gram matrix of the ∂v, off v itself."""
     found = []
     for level in _levels(bath, bath):
         part = level.sector
-        left = _factors(level.vectors, part.left, part.slopes(bath, True), parameters, parameters.phase.conj())
-        right = _factors(level.vectors, part.right, part.slopes(bath, False), parameters, parameters.phase)
-        moments = _moments(level, left, right)
-        found.append(moments._replace(mixed=moments.mixed - _bond_curvature(level, parameters, len(bath.labels))))
-    return _cumulants(found)
-
-
-def site_derivatives(baths: tuple[Block, Block], site: tuple[Block, Block], both: list[Parameters]) -> Derivatives:
-    """For the row Z₁."""
-    inner, grown = sectors(baths[0], site[0]), absorbed(baths[0], *site)
-    owner = np.concatenate([part.left for part in inner])
-    inner_slopes = [
-        joined(block_diagonal, x) for x in zip(*(part.slopes(site[0], True) for part in inner), strict=True)
-    ]
-    found = []
-    for level in _levels(grown, baths[1]):
-        part = level.sector
-        slopes = [
-            x.conj()[np.ix_(part.left, part.left)].masked(part.right[:, None] == part.right) for x in inner_slopes
-        ]
-        left = _factors(level.vectors, owner[part.left], slopes, both[0], both[0].phase)
-        right = _factors(level.vectors, part.right, part.slopes(grown, False), both[1], both[1].phase)
-        found.append(_moments(level, left, right))
-    return _cumulants(found)
-
-
-def _cumulants(moments: list[Derivatives]) -> Derivatives:
-    left, right, mixed = map(total, zip(*moments, strict=True))
-    return Derivatives(-left, -right, mixed - left[:, None] * right[None])
+        left = _factors(level.vectors, part.left, part.slopes(bath, True), by, by.phase.conj())
+        right = _factors(level.vectors, part.right, part.slopes(bath, False), by, by.phase)
+        found.append(_duhamel_products(level, left, right) - _bond_curvature(level, by, len(bath.labels)))
+    means = slope(bath, bath, by)
+    return (total(found) - means[:, None] * means[None]).hermitian_part()
 
 
 def _factors(
@@ -166,24 +132,20 @@ def _factors(
     return joined(np.hstack, [near, far]), joined(np.hstack, [far, near])
 
 
-def _moments(level: _Level, left: tuple[Wide, Wide], right: tuple[Wide, Wide]) -> Derivatives:
-    """One sector's share of the thermal means of the derivatives, and of their Duhamel products."""
-    count, parameters = len(level.energies.hi), (len(left[0].hi), len(right[0].hi))
-    negligible = 1e-19 if level.energies.lo is None else 1e-33
+def _duhamel_products(level: _Level, left: tuple[Wide, Wide], right: tuple[Wide, Wide]) -> Wide:
+    """One sector's share of the Duhamel products of the derivatives."""
+    count, parameters = len(level.energies.hi), len(left[0].hi)
+    negligible = 1e-4 * noise(len(level.energies.parts))
     occupied = max(1, int((level.probabilities.hi > negligible).sum()))
-    stride = max(16, _CHUNK // (count * max(parameters)))
-    found = []
+    stride = max(16, _CHUNK // (count * parameters))
+    found = Wide.exact(0)
     for start in range(0, occupied, stride):
         checkpoint()
         here = slice(start, min(start + stride, occupied))
-        height = here.stop - start
         x, y = (near[:, :, here].adjoint() @ far[:, :, start:] for near, far in (left, right))
-        kernel = _duhamel(level, here).masked(np.where(np.arange(count - start) < height, 1, 2))
-        mixed = x.reshape(parameters[0], -1) @ (y * kernel).reshape(parameters[1], -1).adjoint()
-        diagonal = np.arange(height)
-        means = ((z[:, diagonal, diagonal].real * level.probabilities[here]).sum() for z in (x, y))
-        found.append(Derivatives(next(means), next(means), mixed.real))
-    return Derivatives(*map(total, zip(*found, strict=True)))
+        kernel = _duhamel(level, here).masked(np.where(np.arange(count - start) < here.stop - start, 1, 2))
+        found += (x.reshape(parameters, -1) @ (y * kernel).reshape(parameters, -1).adjoint()).real
+    return found
 
 
 def _duhamel(level: _Level, rows: slice) -> Wide:
@@ -191,14 +153,16 @@ def _duhamel(level: _Level, rows: slice) -> Wide:
     energies, probabilities = level.energies, level.probabilities
     gap = energies[None, rows.start :] - energies[rows, None]
     first, second = probabilities[rows, None], probabilities[None, rows.start :]
-    if gap.lo is None:
+    if not gap.is_wide:
         distance = np.maximum(np.abs(gap.hi), 1e-300)
         return Wide(np.maximum(first.hi, second.hi) * -np.expm1(-distance) / distance)
     close = np.abs(gap.hi) < _CLOSE_LEVELS
-    mean = (first + second).masked(0.5)
-    return (mean - mean.hi * gap.hi**2 * (1 / 12 - gap.hi**2 / 120)).masked(close) + (
-        (first - second) / (gap + 1.0 * close)
-    ).masked(~close)
+    means, near = (first - second) / (gap + 1.0 * close), gap[close] + 1e-100
+    for part, values in zip(
+        means.parts, (second[0, close.nonzero()[1]] * near.apply("expm1") / near).parts, strict=True
+    ):
+        part[close] = values
+    return means
 
 
 def _bond_curvature(level: _Level, by: Parameters, multiplets: int) -> Wide:

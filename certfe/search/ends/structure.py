@@ -88,7 +88,7 @@ class Structure:
         members: dict[Channel, list[np.ndarray]] = {}
         for channel, matrix in self._elementary_operators():
             members.setdefault(channel, []).append(matrix.ravel())
-        found, site = [], Block(self.symmetry, self.labels, (), Wide.exact(0), ())
+        found, site = [], Block(self.symmetry, self.labels, (), Wide(np.zeros(0)), ())
         for channel, vectors in sorted(members.items()):
             columns = Wide.exact(np.array(vectors).T * (1 if self.is_real else 1 + 0j))
             basis = columns / Wide.exact((np.abs(columns.hi) ** 2).sum(0)).apply("sqrt")
@@ -115,7 +115,7 @@ class Structure:
 
     @property
     def cost(self) -> float:
-        space = Block(self.symmetry, self.labels, (), Wide.exact(0), ()).space
+        space = Block(self.symmetry, self.labels, (), Wide(np.zeros(0)), ()).space
         return Work.on(space**4, self.is_real).flops / (4 if isinstance(self.symmetry, Rotations) else 1)
 
 

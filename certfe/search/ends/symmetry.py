@@ -5,19 +5,16 @@ An operator of rank k has components q. Between multiplets a and b it is a reduc
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-from fractions import Fraction
-from functools import cache
 from itertools import product
 
 import numpy as np
 from flint import arb, ctx
 
 from certfe.balls import Space
-from certfe.balls.scalars import ball
 from certfe.balls.space import Charge
-from certfe.search.ends.wide import PREC, Wide
+from certfe.bounds import clebsch_gordan
+from certfe.search.ends.wide import Wide, bits
 
 
 @dataclass(frozen=True)
@@ -72,40 +69,27 @@ class Rotations(Abelian):
     moduli: tuple[int, ...] = (0,)
 
     def charges(self, label: Charge) -> list[Charge]:
-        return [(m,) for m in _projections(label[0])]
+        return [(m,) for m in clebsch_gordan.projections(label[0])]
 
     def fuse(self, left: Charge, right: Charge) -> list[Charge]:
         return [(j,) for j in range(abs(left[0] - right[0]), left[0] + right[0] + 1, 2)]
 
     def element(self, out: Charge, rank: Charge, into: Charge) -> Wide:
         (a,), (k,), (b,) = out, rank, into
-        with ctx.workprec(PREC):
-            values = [_element(a, m, k, q, b, n) for q, m, n in product(*map(_projections, (k, a, b)))]
-        return Wide.from_arbs(values).reshape(k + 1, a + 1, b + 1)
+        states = product(*map(clebsch_gordan.projections, (k, a, b)))
+        return Wide.from_arbs([clebsch_gordan.element(a, m, k, q, b, n, bits()) for q, m, n in states]).reshape(
+            k + 1, a + 1, -1
+        )
 
     def flip(self, first: Charge, second: Charge) -> int:
         return -1 if (first[0] - second[0]) % 4 else 1
 
     def bond(self, rank: Charge, out: tuple[Charge, ...], into: tuple[Charge, ...]) -> arb:
-        (k,), ((a,), (b,), (j,)), ((c,), (d,), _) = rank, out, into
-        with ctx.workprec(PREC):
-            terms = (
-                _fusion(a, m, b, j, j)
-                * _fusion(c, m - q, d, j, j)
-                * _element(a, m, k, q, c, m - q)
-                * _element(b, j + m, k, q, d, j + m - q)
-                for m, q in product(_projections(a), _projections(k))
-            )
-            return sum(terms, arb(0))
+        with ctx.workprec(bits()):
+            return clebsch_gordan.bond_weight(rank[0], sum(out, ()), sum(into, ()), bits()) * self.flip(rank, (0,))
 
     def lift(self, rank: Charge, out: tuple[Charge, ...], into: tuple[Charge, ...]) -> arb:
-        (k,), ((a,), (b,), (j,)), (_, (d,), (i,)) = rank, out, into
-        with ctx.workprec(PREC):
-            terms = (
-                _fusion(a, m, b, j, j) * _fusion(a, m, d, i, i) * _element(b, j + m, k, j - i, d, i + m)
-                for m in _projections(a)
-            )
-            return sum(terms, arb(0)) / _element(j, j, k, j - i, i, i)
+        return clebsch_gordan.lift_weight(rank[0], sum(out, ()), sum(into, ()), bits())
 
 
 def spin_multiplets(algebra: np.ndarray) -> tuple[np.ndarray, tuple[Charge, ...]] | None:
@@ -131,35 +115,3 @@ def spin_multiplets(algebra: np.ndarray) -> tuple[np.ndarray, tuple[Charge, ...]
                 states.append(state / (np.linalg.norm(state) or 1))
                 state = state @ up
     return (np.array(states), tuple(labels)) if len(states) == len(up) and not np.ptp(doubled % 2) else None
-
-
-def _projections(spin: int) -> range:
-    return range(spin, -spin - 1, -2)
-
-
-def _element(a: int, m: int, k: int, q: int, b: int, n: int) -> arb:
-    return _clebsch_gordan(b, n, k, q, a, m) / arb(a + 1).sqrt()
-
-
-def _fusion(a: int, m: int, b: int, j: int, total: int) -> arb:
-    """The amplitude of conj|a, m⟩ ⊗ |b, total + m⟩ in |j, total⟩."""
-    return _clebsch_gordan(a, -m, b, total + m, j, total) * (-1 if (a - m) % 4 else 1)
-
-
-@cache
-def _clebsch_gordan(a: int, m: int, b: int, n: int, j: int, total: int) -> arb:
-    """⟨a m; b n | j total⟩ by Racah's formula. Every argument is twice the spin or projection."""
-    under_root = [a + b - j, a - b + j, b - a + j, a + m, a - m, b + n, b - n, j + total, j - total]
-    if m + n != total or min(under_root) < 0:
-        return arb(0)
-    series = Fraction(0)
-    for t in range(0, a + b + 1, 2):
-        below = [t, a + b - j - t, a - m - t, b + n - t, j - b + m + t, j - a - n + t]
-        if min(below) >= 0:
-            series += Fraction(-1 if t % 4 else 1, _factorials(below))
-    with ctx.workprec(PREC):
-        return ball(series) * ball(Fraction((j + 1) * _factorials(under_root), _factorials([a + b + j + 2]))).sqrt()
-
-
-def _factorials(doubled: list[int]) -> int:
-    return math.prod(math.factorial(number // 2) for number in doubled)

@@ -1,68 +1,96 @@
-"""Arrays of about 97 bits, as sums of two floats. The bath search needs entrywise products, which balls lack."""
+"""Arrays of any precision, as sums of a few floats. The bath search needs entrywise products, which balls lack."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 from flint import arb, ctx
 
-from certfe.balls import BallMatrix, FloatMatrix, Space
+from certfe.balls import BallMatrix, FloatMatrix, Space, combine
 
-PREC = 132  # for the scalars and balls that meet these arrays
+MAX_LENGTH = 8  # past this, squares of the last float would underflow
 _SPLITTER = 2.0**27 + 1
 _CLUSTER = 1e-7  # eigenvalues closer than this, relative to the norm, are not told apart by a first-order step
+_length: ContextVar[int] = ContextVar("length", default=2)
 
 
-@dataclass(frozen=True, eq=False)
+def length() -> int:
+    """How many floats make a wide number."""
+    return _length.get()
+
+
+@contextmanager
+def working_length(floats: int) -> Iterator[None]:
+    token = _length.set(floats)
+    try:
+        yield
+    finally:
+        _length.reset(token)
+
+
+def noise(floats: int = 0) -> float:
+    """The relative error of a long computation in so many floats, or in wide numbers."""
+    return 1e-15 * 3e-14 ** ((floats or length()) - 1)
+
+
+def bits() -> int:
+    """For the scalars and balls that meet wide numbers."""
+    return 66 * length()
+
+
 class Wide:
-    """The real or complex array hi + lo. Without `lo` it is a plain float array, and so is all computed from it."""
-
-    hi: np.ndarray
-    lo: np.ndarray | None = None
+    """A real or complex array, as the sum of its parts. With one part it is in floats, as is all computed from it."""
 
     __array_ufunc__ = None  # so that a numpy array on the left defers to the reflected operators
+
+    def __init__(self, *parts: np.ndarray) -> None:
+        self.parts, self.hi, self.is_wide = parts, parts[0], len(parts) > 1
 
     @staticmethod
     def exact(value: Any) -> Wide:
         if isinstance(value, Wide):
-            return value
-        array = np.asarray(value) * 1.0
-        return Wide(array, np.zeros_like(array))
+            return value.widened() if value.is_wide else value
+        return Wide(np.asarray(value) * 1.0).widened()
 
     @staticmethod
     def from_arbs(values: Sequence[arb]) -> Wide:
-        hi = [float(value) for value in values]
-        with ctx.workprec(PREC):
-            return Wide(np.array(hi), np.array([float(value - top) for value, top in zip(values, hi, strict=True)]))
+        parts = [[float(value) for value in values]]
+        with ctx.workprec(bits()):
+            while len(parts) < length():
+                values = [value - top for value, top in zip(values, parts[-1], strict=True)]
+                parts.append([float(value) for value in values])
+        return Wide(*map(np.array, parts))
 
     @staticmethod
     def from_ball(matrix: BallMatrix) -> Wide:
-        hi = BallMatrix.near(matrix.floats(), PREC, bits=44)
-        return Wide.exact(hi.floats().array()) + (matrix - hi).floats().array()
+        pieces, rest = [], matrix.at(bits())
+        for _ in range(length()):
+            top = BallMatrix.near(rest.floats(), bits(), bits=44)
+            pieces.append(Wide.exact(top.floats().array()))
+            rest = (rest - top).mid()
+        return total(pieces) + rest.floats().array()
 
     def ball(self, space: Space, prec: int) -> BallMatrix:
         """An exact matrix near this one. Blocks that are zero in `hi` are left out."""
-        hi, lo = self.widened().parts()
-        parts = (FloatMatrix.from_array(part, space) for part in (hi, np.where(hi != 0, lo, 0)))
-        top, rest = (BallMatrix.near(part, prec, bits=prec) for part in parts)
-        return (top + rest).mid()
-
-    def parts(self) -> list[np.ndarray]:
-        return [self.hi] if self.lo is None else [self.hi, self.lo]
+        parts = (FloatMatrix.from_array(np.where(self.hi != 0, part, 0), space) for part in self.parts)
+        return combine((1, BallMatrix.near(part, prec, bits=prec)) for part in parts).mid()
 
     def narrowed(self) -> Wide:
         return Wide(self.hi)
 
     def widened(self) -> Wide:
-        return Wide.exact(self.hi) if self.lo is None else self
+        if len(self.parts) == length():
+            return self
+        return Wide(*self.parts[: length()], *(np.zeros_like(self.hi) for _ in range(length() - len(self.parts))))
 
     def moved(self, function: Callable[[np.ndarray], np.ndarray]) -> Wide:
         """Apply a linear function that does not round, such as one that rearranges or masks entries."""
-        return Wide(*map(function, self.parts()))
+        return Wide(*map(function, self.parts))
 
     def __getitem__(self, index: Any) -> Wide:
         return self.moved(lambda part: part[index])
@@ -97,40 +125,50 @@ class Wide:
         return self.masked(-1)
 
     def __add__(self, other: Any) -> Wide:
-        if self.lo is None or (other := Wide.exact(other)).lo is None:
+        if not (self.is_wide and (other := Wide.exact(other)).is_wide):
             return Wide(self.hi + _top(other))
-        total, error = _two_sum(self.hi, other.hi)
-        return _tidied(total, error + self.lo + other.lo)
+        return _summed([list(pair) for pair in zip(self.widened().parts, other.parts, strict=True)])
 
     def __sub__(self, other: Any) -> Wide:
         return self + -other
 
     def __mul__(self, other: Any) -> Wide:
-        if self.lo is None or (other := Wide.exact(other)).lo is None:
+        if not (self.is_wide and (other := Wide.exact(other)).is_wide):
             return Wide(self.hi * _top(other))
         if np.iscomplexobj(self.hi) and np.iscomplexobj(other.hi):
             return self * other.real + self.masked(1j) * other.moved(np.imag)
-        (a, b), (c, d), product = _halves(self.hi), _halves(other.hi), self.hi * other.hi
-        error = ((a * c - product) + a * d + b * c) + b * d
-        return _tidied(product, error + self.hi * other.lo + self.lo * other.hi)
+        orders: list[list[np.ndarray]] = [[] for _ in other.parts]
+        for i, x in enumerate(self.parts[: len(orders)]):
+            for order, y in enumerate(other.parts[: len(orders) - i], i):
+                orders[order].append(product := x * y)
+                if order + 1 < len(orders):
+                    (a, b), (c, d) = _halves(x), _halves(y)
+                    orders[order + 1].append(((a * c - product) + a * d + b * c) + b * d)
+        return _summed(orders)
 
     __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> Wide:
-        first = self.hi / _top(other)
-        if self.lo is None or (other := Wide.exact(other)).lo is None:
-            return Wide(first)
-        return _tidied(first, (self - other * first).hi / other.hi)
+        if not (self.is_wide and (other := Wide.exact(other)).is_wide):
+            return Wide(self.hi / _top(other))
+        digits, rest = [self.hi / other.hi], self
+        while len(digits) < length():
+            rest = rest - other * digits[-1]
+            digits.append(rest.hi / other.hi)
+        return _summed([[digit] for digit in digits])
 
     def __matmul__(self, other: Any) -> Wide:
-        """Ozaki's scheme: the two leading slices of each factor multiply exactly, and the rest is small."""
-        if self.lo is None or (other := Wide.exact(other)).lo is None:
+        """Ozaki's scheme: the leading slices of each factor multiply exactly, and the rest is small."""
+        if not (self.is_wide and (other := Wide.exact(other)).is_wide):
             return Wide(self.hi @ _top(other))
-        bits = (51 - self.hi.shape[-1].bit_length()) // 2
-        (a1, a2, a3), (b1, b2, b3) = _slices(self, -1, bits), _slices(other, -2, bits)
-        total, error = _two_sum(a1 @ b1, a1 @ b2 + a2 @ b1)
-        total, second = _two_sum(total, a1 @ b3 + a2 @ (b2 + b3) + a3 @ other.hi)
-        return Wide(total, error + second)
+        size, count = (51 - self.hi.shape[-1].bit_length()) // 2, 5 * (length() - 1) // 2
+        (a, a_rests), (b, b_rests) = _slices(self, -1, size, count), _slices(other, -2, size, count)
+        products = [sum(a[i] @ b[at - i] for i in range(at + 1)) for at in range(count)]
+        products.append(sum((x @ y for x, y in zip(a, b_rests[::-1], strict=True)), a_rests[-1] @ other.hi))
+        orders: list[list[np.ndarray]] = [[] for _ in range(length())]
+        for at, product in enumerate(products):
+            orders[min(at * size // 53, length() - 2)].append(product)  # type: ignore[arg-type]
+        return _summed(orders)
 
     def sum(self) -> Wide:
         """The sum over the last axis."""
@@ -138,47 +176,51 @@ class Wide:
 
     def apply(self, name: str) -> Wide:
         """The real function that both numpy and Arb know by this name."""
-        if self.lo is None:
+        if not self.is_wide:
             return Wide(getattr(np, name)(self.hi))
-        with ctx.workprec(PREC):
-            pairs = zip(self.hi.ravel().tolist(), self.lo.ravel().tolist(), strict=True)
-            return Wide.from_arbs([getattr(arb(hi) + lo, name)() for hi, lo in pairs]).reshape(*self.hi.shape)
+        with ctx.workprec(bits()):
+            numbers = zip(*(part.ravel().tolist() for part in self.parts), strict=True)
+            return Wide.from_arbs([getattr(sum(parts, arb(0)), name)() for parts in numbers]).reshape(*self.hi.shape)
 
     def kron(self, other: Wide) -> Wide:
         product = self[:, None, :, None] * other[None, :, None, :]
         return product.reshape(len(self.hi) * len(other.hi), -1)
 
     def eigenvalues(self) -> Wide:
-        """Of a Hermitian matrix. Errors inside a cluster are of float size, but cancel in sums of a smooth function."""
-        if self.lo is None:
+        """Of a Hermitian matrix. Errors inside a cluster are larger, but cancel in sums of a smooth function."""
+        if not self.is_wide:
             return Wide(np.linalg.eigvalsh(self.hi))
-        vectors = Wide.exact(np.linalg.eigh(self.hi)[1])
+        vectors = self.eigh(length() - 2)[1] if length() > 2 else Wide.exact(np.linalg.eigh(self.hi)[1])
         rows, columns = vectors.adjoint(), vectors.transpose(1, 0)
         return ((rows @ self) * columns).sum().real / (rows * columns).sum().real
 
-    def eigh(self) -> tuple[Wide, Wide]:
-        """Eigenvalues, rising, and eigenvectors of a Hermitian matrix: LAPACK's, and one step of refinement."""
+    def eigh(self, rounds: int = 0) -> tuple[Wide, Wide]:
+        """Eigenvalues, rising, and eigenvectors of a Hermitian matrix: LAPACK's, and rounds of refinement."""
         values, guess = np.linalg.eigh(self.hi)
-        if self.lo is None:
+        if not self.is_wide:
             return Wide(values), Wide(guess)
-        breaks = np.diff(values, prepend=-np.inf) > _CLUSTER * np.abs(values).max()
+        least_gap = _CLUSTER * np.abs(values).max()
+        breaks = np.diff(values, prepend=-np.inf) > least_gap
         for members in np.split(np.arange(len(values)), np.flatnonzero(breaks)[1:]):
             if len(members) > 1:
                 basis = Wide.exact(guess[:, members])
                 inner = basis.adjoint() @ (self @ basis - basis * values[members[0]])
                 guess[:, members] = basis.hi @ np.linalg.eigh(inner.hi)[1]
-        vectors = Wide.exact(guess)
-        overlap, rotated = vectors.adjoint() @ vectors, vectors.adjoint() @ (self @ vectors)
-        levels = rotated.moved(np.diag).real / overlap.moved(np.diag).real
-        cluster, excess = np.cumsum(breaks), (overlap - np.eye(len(values))).hi
-        apart = cluster[:, None] != cluster
-        gaps = np.where(apart, (levels[None] - levels[:, None]).hi, 1)
-        return levels, vectors + guess @ np.where(apart, (rotated.hi - excess * levels.hi) / gaps, -excess / 2)
+        vectors, cluster = Wide.exact(guess), np.cumsum(breaks)
+        for done in range(rounds or (1 if length() == 2 else length())):
+            overlap, rotated = vectors.adjoint() @ vectors, vectors.adjoint() @ (self @ vectors)
+            levels = rotated.moved(np.diag).real / overlap.moved(np.diag).real
+            gaps, excess = (levels[None] - levels[:, None]).hi, overlap - np.eye(len(values))
+            apart = np.abs(gaps) > least_gap * _CLUSTER**done if done else cluster[:, None] != cluster
+            mixing = (rotated - excess * levels).hi / np.where(apart, gaps, 1)
+            turn = np.where(apart, mixing, -excess.hi / 2)
+            vectors = vectors + (vectors @ turn if length() > 2 else guess @ turn)
+        return levels, vectors
 
 
 def joined(function: Callable[[list[np.ndarray]], np.ndarray], arrays: Sequence[Wide]) -> Wide:
     """Apply a function such as `np.stack`, which only arranges the entries of several arrays."""
-    return Wide(*(function(list(parts)) for parts in zip(*(array.parts() for array in arrays), strict=False)))
+    return Wide(*(function(list(parts)) for parts in zip(*(Wide.exact(x).parts for x in arrays), strict=False)))
 
 
 def total(arrays: Sequence[Wide]) -> Wide:
@@ -195,9 +237,23 @@ def _two_sum(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rounded, (a - (rounded - from_b)) + (b - from_b)
 
 
-def _tidied(large: np.ndarray, small: np.ndarray) -> Wide:
-    hi = large + small
-    return Wide(hi, small - (hi - large))
+def _summed(orders: list[list[np.ndarray]]) -> Wide:
+    """The sum of terms that are listed by their order of magnitude, one order for each float."""
+    parts = []
+    for at in range(len(orders) - 1):
+        part, *terms = orders[at]
+        for term in terms:
+            part, error = _two_sum(part, term)
+            orders[at + 1].append(error)
+        parts.append(part)
+    return Wide(*_tidied([*parts, sum(orders[-1][1:], orders[-1][0])]))
+
+
+def _tidied(parts: list[np.ndarray]) -> list[np.ndarray]:
+    for _ in parts[1:]:
+        for at in reversed(range(len(parts) - 1)):
+            parts[at], parts[at + 1] = _two_sum(parts[at], parts[at + 1])
+    return parts
 
 
 def _halves(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -206,13 +262,15 @@ def _halves(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return top, array - top
 
 
-def _slices(array: Wide, axis: int, bits: int) -> list[np.ndarray]:
-    """Two slices of `bits` bits, on one grid along the axis, and what is left."""
-    rest, lo = array.parts()
-    exponent = np.frexp(np.abs(rest).max(axis=axis, keepdims=True, initial=0))[1]
-    rounder = np.ldexp(1.5, exponent + 52 - bits) * (1 + 1j if np.iscomplexobj(rest) else 1)
-    found = []
-    for _ in range(2):
-        found.append((rest + rounder) - rounder)
-        rest, rounder = rest - found[-1], rounder * math.ldexp(1, -bits)
-    return [*found, rest + lo]
+def _slices(array: Wide, axis: int, size: int, count: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Slices of `size` bits, on one grid along the axis, and about what is left after each."""
+    parts = list(array.parts)
+    exponent = np.frexp(np.abs(array.hi).max(axis=axis, keepdims=True, initial=0))[1]
+    rounder = np.ldexp(1.5, exponent + 52 - size) * (1 + 1j if np.iscomplexobj(array.hi) else 1)
+    slices, rests = [], []
+    for _ in range(count):
+        slices.append((parts[0] + rounder) - rounder)
+        parts[0], rounder = parts[0] - slices[-1], rounder * math.ldexp(1, -size)
+        parts = _tidied(parts) if count > 2 else parts
+        rests.append(parts[0] + parts[1])
+    return slices, rests

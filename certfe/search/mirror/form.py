@@ -1,4 +1,4 @@
-"""The mirror chain nearest to a chain, to about 28 digits, in the basis with the smallest sectors."""
+"""The mirror chain nearest to a chain, in wide numbers, in the basis with the smallest sectors."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ from certfe.bounds.mirror import bond_terms
 from certfe.chains import Chain, ExactMatrix
 from certfe.errors import NotProved
 from certfe.search.ends.blocks import Block
+from certfe.search.ends.flips import with_flip
 from certfe.search.ends.parts import MAX_DIM, Parts, normalised, refined_frames, strength
 from certfe.search.ends.structure import ROUNDING, Structure, best_structure
-from certfe.search.ends.wide import Wide, joined
+from certfe.search.ends.wide import Wide, joined, length, noise
 from certfe.search.ladder import NotApplicable
 from certfe.search.mirror.frames import partner_frame
 
@@ -42,11 +43,11 @@ class MirrorForm:
 
 def mirror_form(chain: Chain) -> MirrorForm:
     """Raises `NotApplicable`, with the reason, if no mirror chain is near."""
-    return _mirror_form(chain, chain.use_sectors)
+    return _mirror_form(chain, chain.use_sectors, length())
 
 
 @lru_cache(maxsize=16)
-def _mirror_form(chain: Chain, use_sectors: bool) -> MirrorForm:
+def _mirror_form(chain: Chain, use_sectors: bool, floats: int) -> MirrorForm:
     terms, means, scale = normalised(_terms(chain))
     rough = [term.narrowed() for term in terms]
     partner = partner_frame(Parts.of(rough))
@@ -57,7 +58,7 @@ def _mirror_form(chain: Chain, use_sectors: bool) -> MirrorForm:
     parts = Parts.of(terms, frames)
     fitted = _fitted(parts, structure)
     kernels = fitted.kernels[:1] if _alike(*fitted.kernels) else fitted.kernels
-    sites = tuple(structure.symmetric_site(fitted.fields[0], kernel, least=ROUNDING)[0] for kernel in kernels)
+    sites = with_flip([structure.symmetric_site(fitted.fields[0], kernel, least=ROUNDING)[0] for kernel in kernels])
     shifts = (parts.shifts[0] + (means[0] - means[1]).masked(np.eye(chain.dim) / 2), parts.shifts[1])
     return MirrorForm(tuple(frames), shifts, sites, (means[0] + means[1]).masked(0.5), _misfit(parts, sites), scale)
 
@@ -105,4 +106,4 @@ def _misfit(parts: Parts, sites: tuple[Block, ...]) -> float:
         columns = joined(np.stack, both).reshape(len(both), -1).transpose(1, 0)
         kernels.append((columns @ columns.adjoint()).masked(0.5))
     fitted = replace(parts, kernels=tuple(kernels), fields=(field, field))
-    return float(np.linalg.norm((parts.flat() - fitted.flat()).hi)) + 1e-29
+    return float(np.linalg.norm((parts.flat() - fitted.flat()).hi)) + noise() / 3

@@ -1,7 +1,8 @@
-"""From the search's multiplets to a witness, and back."""
+"""From the search's form and baths to a witness, and back."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,38 +11,42 @@ from certfe.balls import Space
 from certfe.bounds.mirror import MirrorWitness
 from certfe.search.ends.blocks import Block
 from certfe.search.ends.objective import Baths
-from certfe.search.ends.stored import couplings_of, grades_of, rescaled_bath
+from certfe.search.ends.stored import Storage, rescaled_bath
+from certfe.search.ends.wide import bits
 from certfe.search.mirror.form import MirrorForm
 
 
 def witness_of(form: MirrorForm, baths: Baths, ring: int, prec: int, ring_prec: int) -> MirrorWitness:
-    site = form.sites[0]
-    plain, unit = Space.plain(site.size), np.eye(site.size)
+    """An odd `ring` stands for that ring together with the even one before it."""
+    storage, plain = Storage(form.sites, bits=1, symmetric=True), Space.plain(form.sites[0].size)
+    field = form.sites[0].field + form.mean.masked(np.eye(len(form.sites[0].labels)))
+    sites = [storage.stored(replace(site, field=field), prec) for site in form.sites]
+    ends = [storage.stored(block, prec) for block in baths.blocks]
     return MirrorWitness(
         frames=tuple(frame.ball(plain, prec) for frame in form.frames),
         shifts=tuple(shift.ball(plain, prec) for shift in form.shifts),
-        field=(site.full_field() + form.mean.masked(unit)).ball(site.space, prec),
-        parity=_parity_of(site, form.sites),
-        couplings=tuple(couplings_of(block, prec) for block in form.sites),
-        bath_fields=tuple(block.full_field().ball(block.space, prec) for block in baths.blocks),
-        bath_couplings=tuple(couplings_of(block, prec) for block in baths.blocks),
-        bath_parities=tuple(_parity_of(block, form.sites) for block in baths.blocks),
-        ring=ring,
+        field=sites[0].field,
+        parity=sites[0].grades,
+        couplings=tuple(site.couplings for site in sites),
+        bath_fields=tuple(end.field for end in ends),
+        bath_couplings=tuple(end.couplings for end in ends),
+        bath_parities=tuple(end.grades for end in ends),
+        ring=ring - ring % 2,
         precision=prec,
         ring_precision=ring_prec,
+        groups=() if storage.is_plain else tuple(map(storage.group, form.sites)),
+        flips=() if storage.is_plain else tuple(end.flip for end in (sites[0], *ends)),
+        odd_ring=ring % 2,
     )
-
-
-def _parity_of(block: Block, sites: tuple[Block, ...]) -> tuple[int, ...]:
-    return grades_of(block, sites, bits=1)
 
 
 def baths_from(start: Any, sites: tuple[Block, ...]) -> Baths | None:
     """The baths of a witness for a nearby problem, rescaled for these sites; None if they do not belong together."""
-    if not isinstance(start, MirrorWitness) or start.field.rows != sites[0].space or len(start.couplings) != len(sites):
+    if not isinstance(start, MirrorWitness) or len(start.couplings) != len(sites):
         return None
-    blocks = [
-        rescaled_bath(*x) for x in zip(sites, start.couplings, start.bath_fields, start.bath_couplings, strict=True)
-    ]
+    blocks = []
+    for j, site in enumerate(sites):
+        old_site, old_bath = (start.end(j, is_bath, bits()) for is_bath in (False, True))
+        blocks.append(rescaled_bath(site, old_site, old_bath, start.flips[1 + j] if start.flips else ()))
     found = tuple(block for block in blocks if block)
     return Baths(sites, found).diagonalised() if len(found) == len(sites) else None
