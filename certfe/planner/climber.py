@@ -57,6 +57,7 @@ class Climber:
         self.witnesses: dict[str, Any] = {}
         self.spent = dict.fromkeys(routes, 0.0)
         self.largest_size = math.inf
+        self.after_check: Callable[[], None] = lambda: None
         self._unchecked: tuple[str, Candidate] | None = None
         for route in routes:
             if not any(ladder.outdoes(route) for ladder in self.ladders.values()):
@@ -77,6 +78,13 @@ class Climber:
                 self.inapplicable.add(route)
         finally:
             self.spent[route] += now() - began
+
+    def resume(self, finding: Finding) -> None:
+        """Let its route go on from a finding of an earlier run."""
+        if finding.route in self.ladders and finding.lower is not None and finding.upper is not None:
+            log2_width = approx_log2((finding.upper - finding.lower) * self.beta)
+            with self._attempt(finding.route):
+                self.ladders[finding.route].resume(finding.evidence.witness, log2_width)
 
     def plan(self, route: str, width: Fraction, seconds: float, memory: float) -> Plan | None:
         ladder, goal = self.ladders[route], width * self.beta
@@ -184,6 +192,7 @@ class Climber:
                         raise
                     self.refusals[route] = str(error)
             self._unchecked = None
+            self.after_check()
 
     def cost_of(self, width: Fraction) -> str:
         """A forecast, in words, of the cheapest way to the width."""

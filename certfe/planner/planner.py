@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from typing import Any
@@ -46,6 +46,8 @@ class Planner:
         self.routes = list(ROUTES) if method == "auto" else [method]
         self.memory, self.starts = memory or usable_memory(), dict(starts or {})
         self.findings: list[Finding] = []
+        self.after_check: Callable[[], None] = lambda: None  # called whenever the interval may have narrowed
+        self._resumed: list[Finding] = []
         self._climbers: dict[Fraction, Climber] = {}
         self._concluded: tuple[int, Conclusion] | None = None
 
@@ -65,10 +67,20 @@ class Planner:
         """The latest witness of each route at this β, to start a nearby problem from."""
         return self._climbers[self.beta].witnesses if self.beta in self._climbers else {}
 
+    def resume(self, findings: Sequence[Finding]) -> None:
+        """Before any work, take in the findings of an earlier run. The searches go on from the best of them."""
+        self.findings += findings
+        self._resumed = [x for x in self.conclusion.findings if x.evidence.witness is not None]
+
     def _climber(self, beta: Fraction) -> Climber:
         if beta not in self._climbers:
+            resumed = {x.route: x for x in self._resumed if x.evidence.beta == beta}
             starts = self.starts if beta == self.beta else {}
-            self._climbers[beta] = Climber(self.chain, beta, self.routes, self.findings, self.memory, starts)
+            starts = starts | {route: x.evidence.witness for route, x in resumed.items()}
+            climber = self._climbers[beta] = Climber(self.chain, beta, self.routes, self.findings, self.memory, starts)
+            climber.after_check = self.after_check
+            for finding in resumed.values():
+                climber.resume(finding)
         return self._climbers[beta]
 
     def _own_width(self) -> Fraction:
@@ -106,7 +118,8 @@ class Planner:
         for _ in range(_MOST_WARMER):
             if self._own_width() <= aim or (self.beta and beta >= self.beta) or idle == 3:
                 return
-            before, known = self._own_width(), beta in self._climbers
+            before = self._own_width()
+            known = beta in self._climbers or any(beta <= x.evidence.beta != self.beta for x in self._resumed)
             climber, width = self._climber(beta), max(aim, before / 3) / 10
             self._require_a_route(climber)
             with time_share(0.5):
@@ -146,14 +159,15 @@ class Planner:
             climber.refine(aim, self._own_width)
         climber.largest_size = math.inf
 
+    @property
+    def statement(self) -> Statement:
+        return Statement("free-energy", self.chain, self.beta) if self.beta else Statement("ground-energy", self.chain)
+
     def result(self, width: Fraction) -> Result:
         """What is proved so far, with a note on the cost of `width` if that is not reached."""
         found = self.conclusion
-        statement = (
-            Statement("free-energy", self.chain, self.beta) if self.beta else Statement("ground-energy", self.chain)
-        )
         return Result.of(
-            statement,
+            self.statement,
             found.enclosure,
             (finding.evidence for finding in found.findings),
             "" if found.enclosure.width <= width * USABLE_SHARE else self._shortfall(width),

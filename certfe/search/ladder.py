@@ -63,6 +63,9 @@ class Ladder(ABC):
     def climb(self, size: int, goal: Fraction) -> Candidate:
         """Search at a size from `outlook`, no more precisely than `goal` needs. May raise `NotProved` to give up."""
 
+    def resume(self, witness: Any, log2_width: float) -> None:  # noqa: B027
+        """Before any climb: a witness of this very problem gave this width, so the rungs up to it may be left out."""
+
 
 @dataclass(frozen=True)
 class Work:
