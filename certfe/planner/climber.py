@@ -99,6 +99,11 @@ class Climber:
                 break
         return Plan(route, rungs, total) if rungs else None
 
+    def log2_outlook(self, width: Fraction) -> float:
+        """log₂ of the least width of f that some route expects in the time that is left."""
+        plans = (self.plan(route, width, seconds_left(), self.memory) for route in self.ladders)
+        return min((plan.log2_width for plan in plans if plan), default=math.inf) - approx_log2(self.beta)
+
     def _choose(self, width: Fraction, log2_proved: float) -> tuple[str, Forecast] | None:
         """The next rung of the route that reaches the width soonest, or failing that comes closest."""
         for seconds in (seconds_left(), _HOPE * seconds_left()):
@@ -109,7 +114,8 @@ class Climber:
         best = min(useful, key=lambda plan: (max(plan.log2_width, log2_goal), plan.seconds), default=None)
         allowance = _EXPLORING_SHARE * (best.seconds + self.spent[best.route] if best else sum(self.spent.values()) + 5)
         for plan in plans:  # forecasts of a stepwise route come from its smaller sizes, so they can surprise
-            if self.ladders[plan.route].stepwise and self.spent[plan.route] + plan.rungs[0].seconds < allowance:
+            curious = self.ladders[plan.route].stepwise and math.isfinite(plan.log2_width)
+            if curious and self.spent[plan.route] + plan.rungs[0].seconds < allowance:
                 return plan.route, plan.rungs[0]
         if best is None:
             return None

@@ -22,6 +22,7 @@ from certfe.planner.result import USABLE_SHARE, Result, provenance
 
 METHODS = ("auto", *ROUTES)
 _COLD = 24  # β times the spread of the term, past which a warmer chain may say more than this one
+_WARMER_FLOOR = Fraction(1, 1000)  # about the least width of βf that carrying over gives
 _WARMEST, _WARMER_STEP, _MOST_WARMER = 3, Fraction(3, 2), 12
 
 
@@ -97,16 +98,33 @@ class Planner:
         if self._own_width() > aim:
             spread = centred_spectrum(self.chain).width / self.chain.period
             cold = self.beta is None or self.beta * spread > _COLD
-            for share in (0.03, 0.2, 1) if cold else (1,):
+            for share in (0.03, 0.2, 1) if cold and spread else ():
                 if self.beta:
-                    with time_share(share):
+                    with time_share(self._own_share(aim, share)):
                         self._climber(self.beta).refine(aim, self._own_width)
-                if cold and spread:
+                if share == 1 or not self._is_promising(aim):
                     with time_share(share):
                         self._from_warmer(aim, spread)
+            if self.beta:
+                with time_share(1):
+                    self._climber(self.beta).refine(aim, self._own_width)
         if self.beta in self._climbers:
             self._require_a_route(self._climbers[self.beta])
         return self.enclosure
+
+    def _own_share(self, aim: Fraction, share: float) -> float:
+        """Of a round's time, for this β. It gets less once warmer ones prove an end of the interval."""
+        if self._is_promising(aim):
+            return 1
+        return share if all(x.evidence.beta == self.beta for x in self.conclusion.findings) else share / 3
+
+    def _is_promising(self, aim: Fraction) -> bool:
+        """Whether this β itself, once tried, is expected to give far more than warmer ones could."""
+        if self.beta not in self._climbers or not self.findings:
+            return False
+        return self._climbers[self.beta].log2_outlook(aim) < max(
+            approx_log2(aim), approx_log2(_WARMER_FLOOR / self.beta)
+        )
 
     def _require_a_route(self, climber: Climber) -> None:
         if self.method in climber.inapplicable:
@@ -186,4 +204,5 @@ class Planner:
             for route, why in climber.refusals.items()
             if route not in climber.inapplicable
         )
-        return climber.cost_of(self._aim(width)) + "".join(failures)
+        obstacles = (f" For the {route} route, {why}." for route, x in climber.ladders.items() if (why := x.obstacle()))
+        return climber.cost_of(self._aim(width)) + "".join([*failures, *obstacles])

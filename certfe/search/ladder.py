@@ -51,6 +51,10 @@ class Ladder(ABC):
     def __init__(self, chain: Chain, beta: Fraction, start: Any = None) -> None:
         self.chain, self.beta, self.start = chain, beta, start
 
+    def obstacle(self) -> str:
+        """Why the search has proved nothing, if that is so."""
+        return ""
+
     def outdoes(self, route: str) -> bool:
         """Whether that route is not worth trying beside this one."""
         return False

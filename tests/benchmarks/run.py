@@ -31,15 +31,22 @@ COMMANDS = {  # a command, and the seconds that it is allowed
     ],
     "largest": [("free-energy heisenberg --beta 1 --method transfer --window 14 --memory-limit 22", 600)],
     "markov": [
-        (f"{FIELD} --beta 1 --width 1e-10", 3),
-        (f"{FIELD} --beta 1 --width 1e-15", 180),
-        (f"{FIELD} --beta 2 --width 2e-10", 180),
-        (f"{FIELD} --beta 5 --width 1e-5", 180),
-        (f"{FIELD} --beta 10 --width 5e-4", 300),
-        ("free-energy j1j2 --beta 2 --width 2e-8", 180),
+        (f"{FIELD} --beta 1 --width 1e-10 --method markov", 3),
+        (f"{FIELD} --beta 10 --width 5e-4 --method markov", 300),
+        (f"{FIELD} --beta 1000 --width 0.05", 60),
+    ],
+    "baths": [
+        (f"{FIELD} --beta 1 --width 1e-19", 5),
+        (f"{FIELD} --beta 5 --width 1e-9", 5),
+        (f"{FIELD} --beta 5 --width 1e-12", 120),
+        (f"{FIELD} --beta 10 --width 1e-8", 180),
+        ("free-energy heisenberg -p J=-1 --beta 5 --width 2e-11", 10),
+        ("free-energy j1j2 --beta 2 --width 1e-9", 15),
+        ("free-energy j1j2 --beta 5 --width 1e-8", 300),
+        ("free-energy hubbard -p mu=1/2 --beta 2 --width 3e-6", 30),
+        ("free-energy xy -p gamma=-2 --beta 2 --width 1e-12", 10),
         ("free-energy random.npy --beta 2 --width 1e-12", 60),
         ("free-energy random.npy --beta 1/4 --width 1e-25", 120),
-        (f"{FIELD} --beta 1000 --width 0.05", 60),
     ],
     "mirror": [
         ("free-energy heisenberg --beta 1 --width 1e-12", 2),
@@ -50,7 +57,23 @@ COMMANDS = {  # a command, and the seconds that it is allowed
         ("free-energy heisenberg -p spin=1 --beta 2 --width 1e-7", 180),
         ("free-energy xy -p gamma=2 --beta 2 --width 1e-12", 120),
     ],
-    "push": [(f"free-energy heisenberg --beta {beta} --width 1e-60 --method mirror", 600) for beta in (1, 5, 10, 16)],
+    "cold": [
+        ("free-energy heisenberg --beta 10 --width 3e-13", 60),
+        ("free-energy heisenberg --beta 32 --width 2e-7", 120),
+        ("free-energy heisenberg --beta 50 --width 1e-6", 300),
+        ("ground-energy heisenberg --width 4e-4", 600),
+        ("free-energy xxz -p Delta=2 --beta 10 --width 1e-7", 120),
+        ("free-energy heisenberg -p spin=1 --beta 10 --width 1e-5", 300),
+        ("free-energy heisenberg -p spin=5/2 --beta 1/2 --width 1e-5", 120),
+    ],
+    "push": [
+        ("free-energy heisenberg --beta 1/4 --width 1e-38", 300),
+        ("free-energy heisenberg --beta 1 --width 1e-33", 600),
+        ("free-energy heisenberg --beta 10 --width 1e-15", 600),
+        ("free-energy heisenberg --beta 32 --width 1e-8", 600),
+        ("free-energy j1j2 --beta 5 --width 1e-10", 600),
+        (f"{FIELD} --beta 10 --width 1e-11", 600),
+    ],
     "thermodynamics": [
         ("observe heisenberg energy --beta 1 --width 1e-7", 5),
         ("observe heisenberg energy --beta 5 --width 1e-5", 120),
@@ -82,7 +105,7 @@ def measure(arguments, program=("-m", "certfe"), **environment):
 def commands(cases):
     yield "| command | allowed | time | GB | width | proved by | `verify` |\n|---|---|---|---|---|---|---|"
     for line, allowed in cases:
-        arguments, certified = shlex.split(line), line.startswith(("free-energy", "radius", "observe"))
+        arguments, certified = shlex.split(line), line.startswith(("free-energy", "radius", "observe", "ground"))
         arguments += ["--certificate", "proof.json"] if certified else []
         arguments += ["--time-limit", str(max(allowed, 60))] if "--width" in line and "--window" not in line else []
         seconds, memory, status, output = measure([*arguments, "--json"])

@@ -15,12 +15,13 @@ from certfe.search.baths.witness import split_of
 from certfe.search.ends.blocks import Block, absorbed
 from certfe.search.ends.costs import Costs
 from certfe.search.ends.objective import Baths
-from certfe.search.ends.rings import RING_PREC, Gap, log_value
+from certfe.search.ends.rings import RING_PREC, Gap, Spectrum
 from certfe.search.ends.rows import log_partition
 from certfe.search.ends.wide import Wide
 
 _CHEAP_RING_STATES = 300
 _CHEAP_ROW_STATES = 1100
+_SETTLED, _SETTLED_STATES = 3e-3, 8  # a variance or a size from which on the gap is judged
 _SMALL_ANGLE = 0.02  # κ sin∠(x, x′), below which a larger probe gains little
 
 
@@ -30,12 +31,12 @@ class TwoBathGap(Gap):
     def __init__(self, form: Form, symmetric: bool = False) -> None:
         super().__init__(split_of(form, 2 * RING_PREC, symmetric).site(RING_PREC))
         self._logs: dict[tuple[int, int], float] = {}
-        self.form = form
+        self.form, self.lessons = form, 0
         self._pairs: dict[int, tuple[Baths, ...]] = {}  # by size: each may serve as the probes
         self._crossings: dict[tuple[tuple[Baths, ...], int], float] = {}
 
     def learn(self, baths: Sequence[Baths]) -> None:
-        left, right = baths[0], baths[-1]
+        left, right, self.lessons = baths[0], baths[-1], self.lessons + 1
         y = self._right(baths)
         overlap = log_partition(left.facing[0], y)
         log_mu = log_partition(absorbed(left.facing[0], *left.sites).transposed(), y) - overlap
@@ -43,9 +44,11 @@ class TwoBathGap(Gap):
         self.log_kappa = float(((left.log_norms[0] + right.log_norms[0]).masked(0.5) - overlap).hi)
         self.skew = math.sqrt(1 + min(float((right.log_mu - log_mu).hi) ** 2 / right.variance, 100))
         self.balance = (left.variance / right.variance) ** 0.25
+        self.doubt = max(left.variance, right.variance) if left.size < _SETTLED_STATES else 0
         rough = self._pairs[left.size] = tuple(x.in_precision(False) for x in baths)
         self._sines = {size: _sine(pair[0], rough[0]) for size, pair in self._pairs.items()}
         self._norms: dict[tuple[int, int], Norms] = {}
+        self.excesses.clear()
 
     def _right(self, pair: Sequence[Baths]) -> Block:
         return pair[1].blocks[0] if len(pair) > 1 else pair[0].blocks[0].signed(self.form.signs)
@@ -66,7 +69,7 @@ class TwoBathGap(Gap):
         """log tr (T†T)^power, for the product T of so many sites."""
         if (sites, power) not in self._logs:
             constant = 2 * sites * power * float(self.form.mean.hi)
-            self._logs[sites, power] = log_value(ring_pieces([self.site] * sites, power)) + constant
+            self._logs[sites, power] = Spectrum.of(ring_pieces([self.site] * sites, power), constant).log_value()
         return self._logs[sites, power]
 
     def _log_crossing(self, probes: tuple[Baths, ...], sites: int) -> float:
@@ -100,13 +103,16 @@ class TwoBathGap(Gap):
         return self._norms[length, self.longest]
 
     def width(self, length: int, variance: float) -> float:
-        root = arb(math.sqrt(variance))
+        """Poor probes make every ring look bad, so until the baths have settled the gap is taken on trust."""
+        hope, root = 10 * variance * math.exp(min(self.log_kappa, 50)), arb(math.sqrt(variance))
+        if self.lessons == 1:
+            return hope if variance < 10 * _SETTLED else math.inf
         with ctx.workprec(53):
             try:
                 residuals = root * self.balance, root * self.skew / self.balance
                 return 2 * float(growth(self.norms(length), arb(self.log_kappa).exp(), *residuals).delta)
             except NotProved:
-                return math.inf
+                return hope if self.doubt > _SETTLED > variance else math.inf
 
     def cost(self, length: int, costs: Costs) -> tuple[float, float]:
         probes = 2 * math.log(self.probes(length)[0].size, self.dim)

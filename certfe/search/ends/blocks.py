@@ -43,7 +43,7 @@ class Block:
     couplings: tuple[Wide, ...]
     flip: np.ndarray | None = None
 
-    @property
+    @cached_property
     def size(self) -> int:
         return sum(map(self.symmetry.size, self.labels))
 

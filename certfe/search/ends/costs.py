@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -30,7 +29,10 @@ def _row_work(site: Space, length: int, is_real: bool, by_multiplets: bool) -> W
     return Work(int(np.count_nonzero(counts)), float((counts**2).sum()), 2 * float((counts**3).sum()))
 
 
-@dataclass(frozen=True)
+_remembered = lru_cache(maxsize=4096)  # the planner asks for the same forecasts again and again
+
+
+@dataclass(frozen=True, eq=False)
 class Costs:
     """For a chain of such sites, β included, with one bath for each. The check may or may not go `by_multiplets`."""
 
@@ -47,6 +49,7 @@ class Costs:
         site = self.sites[0]
         return float(np.abs(site.field.hi).max() + sum(np.abs(x.hi).max() ** 2 for x in site.full_couplings()))
 
+    @_remembered
     def _work(self, length: float, by_multiplets: bool = False) -> Work:
         """On a row of this many sites. A bath counts as the sites it was grown from, or a fraction if it was cut."""
         whole, space = max(1, math.ceil(length - 1e-9)), self.sites[0].space
@@ -69,19 +72,21 @@ class Costs:
     def _trace_seconds(self, work: Work, length: float, prec: int) -> float:
         if prec > MAX_EIGEN_PREC:
             return (11 + math.log2(1 + length * self.norm)) * work.ball_product_seconds(prec)
-        return 0.004 * work.blocks + 4e-7 * work.entries + (16 + 3 * limbs.count_for(prec)) * work.flops / 7e10
+        return 0.0006 * work.blocks + 4e-7 * work.entries + (16 + 3 * limbs.count_for(prec)) * work.flops / 7e10
 
+    @_remembered
     def trace_seconds(self, length: float, prec: int, mirrored: bool = False) -> float:
         """Of one row."""
         work = self._work(length, self.by_multiplets)
         if not self.by_multiplets:
             halved = 0.7 if mirrored and 0 in self.sites[0].symmetry.moduli else 1
-            return 0.005 * length + halved * self._trace_seconds(work, length, prec)
+            return 0.002 * length + halved * self._trace_seconds(work, length, prec)
         terms = 2 + len(self.sites[0].channels)
-        building = terms * (0.003 * work.blocks * (1 + 3 * mirrored) + 4e-8 * limbs.count_for(prec) * work.entries)
+        building = terms * (0.0017 * work.blocks * (1 + 3 * mirrored) + 4e-8 * limbs.count_for(prec) * work.entries)
         split = Work(2 * work.blocks, work.entries / 2, work.flops / 4) if mirrored else work
         return building + self._trace_seconds(split, length, prec)
 
+    @_remembered
     def row_seconds(self, size: int, prec: int) -> float:
         length = self.row_length(size)
         return len(self.sites) * (self.trace_seconds(length, prec, True) + 1.5 * self.trace_seconds(length - 1, prec))
@@ -89,10 +94,12 @@ class Costs:
     def row_memory(self, size: int, prec: int) -> float:
         return (4 if self.by_multiplets else 9) * self._work(self.row_length(size), self.by_multiplets).ball_bytes(prec)
 
+    @_remembered
     def ring_precision(self, length: float) -> int:
         return self.precision(length, _RING_BITS)
 
-    def ring(self, length: int, twists: Sequence[Twist], by_momenta: bool = False) -> tuple[float, float]:
+    @_remembered
+    def ring(self, length: int, twists: tuple[Twist, ...], by_momenta: bool = False) -> tuple[float, float]:
         """Seconds and bytes."""
         prec, charged, seconds, memory = self.ring_precision(length), self._work(length), 0.0, 0.0
         states, parts = float(self.sites[0].size) ** length, 1 if self.is_real else 2
@@ -105,12 +112,13 @@ class Costs:
             if by_momenta and (length % 2 or states > DENSE_UP_TO):
                 momenta = length * (0.55 if twist.order <= 2 else 1)
                 work = Work(work.blocks, 2 * work.entries / length**2, 4 * work.flops / length**3)
-                seconds += momenta * (0.01 + 1e-6 * states + self._trace_seconds(work, length, prec))
+                seconds += momenta * (0.005 + 1e-6 * states + self._trace_seconds(work, length, prec))
             else:
-                seconds += 0.004 * length + (3 if twist.order > 2 else 1) * self._trace_seconds(work, length, prec)
+                seconds += 0.002 * length + (3 if twist.order > 2 else 1) * self._trace_seconds(work, length, prec)
             memory = max(memory, 9 * work.ball_bytes(prec))
         return seconds, memory
 
+    @_remembered
     def search_seconds(self, size: int, floats: int) -> tuple[float, float]:
         """To measure the variances, and for one Gauss–Newton step with that."""
         site, length = self.sites[0], self.row_length(size)

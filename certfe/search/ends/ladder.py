@@ -29,6 +29,7 @@ from certfe.search.ladder import Candidate, Forecast, Ladder, NotApplicable
 
 _UNFITTED = 10  # the variance of a bath that has just absorbed a site, over that of the best of its size
 _PROBE_STATES = 8
+_MOST_SPARE = 600
 _GLANCE_SECONDS = 0.05
 _CUT_RATIO = 1.25
 _WORTH_A_CUT = 20  # seconds for a whole bath, past which a part of it is considered
@@ -91,6 +92,10 @@ class BathLadder(Ladder):
     @abstractmethod
     def site_of(self, witness: Any) -> Site:
         """At any precision above that of floats."""
+
+    def obstacle(self) -> str:
+        gapless = math.isinf(self.gap.width(self.gap.longest, self.variance))
+        return "the rings that were tried prove no gap" if gapless else ""
 
     def outlook(self, goal: Fraction) -> Iterator[Forecast]:
         goal *= self.cell
@@ -162,8 +167,11 @@ class BathLadder(Ladder):
             self.variance,
         )
 
-    def _plan(self, size: int, variance: float, goal: Fraction) -> Plan:
-        """The best ring for a bath of this size and variance. A longer one must gain more width than it costs time."""
+    def _plan(self, size: int, variance: float, goal: Fraction, spare: float = 0) -> Plan:
+        """The best ring for a bath of this size and variance. `spare` seconds are of no other use.
+
+        A longer ring must gain more width than it adds to the rung's time, or reach the goal for less than a next rung.
+        """
         wanted, length = _as_float(goal), self.costs.row_length(size)
         plans: list[Plan] = []
         for ring in self.gap.lengths():
@@ -181,7 +189,10 @@ class BathLadder(Ladder):
             ):
                 break
             plans.append(Plan(ring, precision, 1.1 * width + 2 * self.misfit, seconds, memory))
-        return min(plans, key=lambda plan: max(plan.width, 0.7 * wanted) * (plan.seconds + 0.1))
+        sunk = 0.1 + spare + 2 * self._search_seconds(size, variance, goal)[1]
+        best = min(plans, key=lambda plan: max(plan.width, 0.8 * wanted) * (plan.seconds + sunk))
+        enough = [x for x in plans if x.width < wanted and x.seconds < 4 * (best.seconds + sunk)]
+        return best if best.width < wanted or not enough else enough[0]
 
     def climb(self, size: int, goal: Fraction) -> Candidate:
         goal *= self.cell
@@ -241,8 +252,13 @@ class BathLadder(Ladder):
 
     def _measured_plan(self, goal: Fraction) -> Plan:
         """The plan, once the rings that it rests on are measured. The last is left a guess if the gap looks safe."""
+        size = max(x.size for x in self.best)
+        following = self._forecast(max(size + 1, math.ceil(size * _CUT_RATIO)), goal)
         while True:
-            plan, known = self._plan(max(x.size for x in self.best), self.variance, goal), self.gap.longest
+            spare = (
+                max(seconds_left(), 0) if following.seconds > seconds_left() or size * _CUT_RATIO > self.largest else 0
+            )
+            plan, known = self._plan(size, self.variance, goal, min(spare, _MOST_SPARE)), self.gap.longest
             if plan.ring <= known or (plan.ring <= known + 2 and self.gap.looks_safe(plan.ring)):
                 return plan
             self.gap.longest = min(known + 2, plan.ring)

@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from flint import arb
 
 from certfe.bounds.ends import Site
 from certfe.bounds.rows import MAX_STATES, Pieces
@@ -24,6 +26,7 @@ class Gap(ABC):
     def __init__(self, site: Site) -> None:
         self.site, self.dim, self.twists = site, site.right.expanded.space.dim, site.right.expanded.twists
         self.longest = max(2, int(math.log(_SHORT_RING_STATES, self.dim)) // 2 * 2)
+        self.excesses: dict[tuple[int, int], float] = {}  # until the next `learn`
 
     def lengths(self) -> range:
         return range(2, int(math.log(MAX_STATES, self.dim) + 1e-9) + 1, 2)
@@ -49,6 +52,11 @@ class Gap(ABC):
         """The logarithm of the ring over its leading term."""
 
     def excess(self, length: int) -> float:
+        if (length, self.longest) not in self.excesses:
+            self.excesses[length, self.longest] = self._excess(length)
+        return self.excesses[length, self.longest]
+
+    def _excess(self, length: int) -> float:
         last = max(self.longest - (self.longest - length) % 2, 2 + length % 2)
         if length <= last:
             return max(self.measured_excess(length), _LEAST_EXCESS)
@@ -56,6 +64,20 @@ class Gap(ABC):
         return max(self.excess(last) * ratio ** (0.85 * (length - last) / 2), _LEAST_EXCESS)
 
 
-def log_value(pieces: Pieces) -> float:
-    logs = [math.log(weight) - hamiltonian.in_blocks().floats().eigenvalues() for weight, hamiltonian in pieces]
-    return float(np.logaddexp.reduce(np.concatenate(logs)))
+class Spectrum(NamedTuple):
+    """The levels of all the pieces of a ring, each with the logarithm of its weight."""
+
+    levels: np.ndarray
+    log_weights: np.ndarray
+
+    @staticmethod
+    def of(pieces: Pieces, constant: float) -> Spectrum:
+        """With `constant` taken off the levels."""
+        found = [
+            (math.log(weight), x.shifted(-arb(constant)).in_blocks().floats().eigenvalues()) for weight, x in pieces
+        ]
+        return Spectrum(np.concatenate([x for _, x in found]), np.concatenate([log + 0 * x for log, x in found]))
+
+    def log_value(self, factor: float = 1) -> float:
+        """For `factor` times the Hamiltonian."""
+        return float(np.logaddexp.reduce(self.log_weights - factor * self.levels))

@@ -1,4 +1,4 @@
-"""The search for the mirror route: the mirror form, the baths and the ring (notes/mirror.md)."""
+"""The search for the mirror route: the mirror form, the baths and the ring (notes/baths.md)."""
 
 from certfe.search.mirror.ladder import MirrorLadder
 

@@ -4,27 +4,38 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
+from functools import lru_cache
 
 from flint import arb
 
 from certfe.bounds.ends import Site
 from certfe.bounds.mirror import MirrorWitness, even_site, is_uniform, pieces_of_ring, second_eigenvalue
+from certfe.chains import Chain
 from certfe.search.ends.costs import Costs
 from certfe.search.ends.ladder import BathLadder, Plan
 from certfe.search.ends.objective import Baths
-from certfe.search.ends.rings import RING_PREC, Gap, log_value
+from certfe.search.ends.rings import RING_PREC, Gap, Spectrum
 from certfe.search.mirror.form import mirror_form
 from certfe.search.mirror.witness import baths_from, witness_of
 
 _COLD_EXCESS = 0.2  # of a short ring, past which odd rings are worth a look
+Spectra = dict[int, tuple[Fraction, Spectrum]]  # for each length: the β that the ring was measured at, and its levels
+
+
+@lru_cache(maxsize=16)
+def _spectra(chain: Chain, use_sectors: bool) -> Spectra:
+    """Another β only rescales a ring's levels, so all the ladders of one chain share them."""
+    return {}
 
 
 class MirrorGap(Gap):
     """An odd length stands for that ring together with the even one before it."""
 
-    def __init__(self, bare: MirrorWitness, mean: float) -> None:
+    def __init__(self, bare: MirrorWitness, mean: float, beta: Fraction, spectra: Spectra) -> None:
         super().__init__(even_site(bare, RING_PREC))
         self.is_uniform, self.mean, self.short = is_uniform(bare), mean, self.longest
+        self.beta, self.spectra = beta, spectra
         self._logs: dict[int, float] = {}
 
     def lengths(self) -> range:
@@ -33,11 +44,16 @@ class MirrorGap(Gap):
 
     def learn(self, baths: Sequence[Baths]) -> None:
         self.pressure = float(baths[0].log_mu.hi) + baths[0].variance / 2
+        self.excesses.clear()
 
     def _log_ring(self, length: int) -> float:
         """Less the leading term's."""
         if length not in self._logs:
-            self._logs[length] = log_value(pieces_of_ring(self.site, length, self.is_uniform)) + length * self.mean
+            if length not in self.spectra:
+                pieces = pieces_of_ring(self.site, length, self.is_uniform)
+                self.spectra[length] = self.beta, Spectrum.of(pieces, length * self.mean)
+            beta, spectrum = self.spectra[length]
+            self._logs[length] = spectrum.log_value(float(self.beta / beta))
         return self._logs[length] - length * self.pressure
 
     def measured_excess(self, length: int) -> float:
@@ -65,7 +81,11 @@ class MirrorLadder(BathLadder):
     def set_up(self) -> None:
         self.form = mirror_form(self.chain).at(self.beta)
         seed = Baths(self.form.sites, self.form.sites)
-        gap = MirrorGap(witness_of(self.form, seed, 2, 2 * RING_PREC, RING_PREC), float(self.form.mean.hi))
+        bare, spectra = (
+            witness_of(self.form, seed, 2, 2 * RING_PREC, RING_PREC),
+            _spectra(self.chain, self.chain.use_sectors),
+        )
+        gap = MirrorGap(bare, float(self.form.mean.hi), self.beta, spectra)
         self.prepare([seed], [baths_from(self.start, seed.sites)], gap, self.form.misfit, 1)
 
     def site_of(self, witness: MirrorWitness) -> Site:
