@@ -12,6 +12,7 @@ from pathlib import Path
 from certfe.errors import BadInput
 
 PathLike = str | os.PathLike[str]
+_LOCK_SECONDS = 60
 
 
 @contextmanager
@@ -48,3 +49,28 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
         if target.exists():
             shutil.copymode(target, scratch)
         os.replace(scratch, target)
+
+
+def copy_atomically(source: Path, path: PathLike) -> None:
+    try:
+        content = source.read_bytes()
+    except OSError as error:
+        raise BadInput(f"cannot read {source}: {error.strerror or error}") from None
+    write_atomically(path, content)
+
+
+@contextmanager
+def locked(path: PathLike) -> Iterator[None]:
+    """For reading a file and then replacing it, with no other run doing so in between.
+
+    The lock is a file beside it, so it works on shared file systems too. That of a killed process is taken over.
+    """
+    from filelock import SoftFileLock, Timeout  # slow to import, and most runs write nothing
+
+    with _beside(path) as (target, _):
+        lock = target.with_name(f".{target.name[:200]}.lock")
+        try:
+            with SoftFileLock(lock, timeout=_LOCK_SECONDS):
+                yield
+        except Timeout:
+            raise BadInput(f"cannot write {path}: another run has locked it; if there is none, delete {lock}") from None

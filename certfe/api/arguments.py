@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
 from certfe.balls.numbers import positive
-from certfe.errors import BadInput, WidthNotReached
-from certfe.files import PathLike, require_writable
-from certfe.planner import Result
+from certfe.errors import BadInput
 from certfe.planner.result import DEFAULT_SECONDS
 
 
@@ -35,22 +31,3 @@ def bytes_from(memory_limit: Any) -> float | None:
     return (
         None if memory_limit is None else 1e9 * float(min(positive(memory_limit, "the memory limit"), Fraction(10**6)))
     )
-
-
-@contextmanager
-def certified_to(path: PathLike | None) -> Iterator[list[Result]]:
-    """Refuses an unwritable path at once. Afterwards saves the result put in the list, or the one a failure carries."""
-    results: list[Result] = []
-    if path is not None:
-        require_writable(path)
-    try:
-        yield results
-    except WidthNotReached as stopped:
-        results.append(stopped.enclosure)
-        raise
-    finally:
-        if path is not None and results:
-            try:
-                results[-1].save_certificate(path)
-            except BadInput as error:
-                raise BadInput(f"{error}. The interval proved was {results[-1]}") from None

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
-from certfe.api.arguments import beta_from, bytes_from, certified_to, seconds_from, width_from
+from certfe.api.arguments import beta_from, bytes_from, seconds_from, width_from
+from certfe.api.keeping import CertificateFile
 from certfe.balls import Enclosure
 from certfe.balls.numbers import whole_number
 from certfe.budget import limited_to
 from certfe.certificate import read_certificate
 from certfe.chains.grouping import tightest
-from certfe.errors import BadInput
+from certfe.errors import BadInput, WidthNotReached
 from certfe.files import PathLike
 from certfe.formats.hamiltonians.load import as_chain
 from certfe.planner import Planner, Result
@@ -35,6 +37,7 @@ def free_energy(
 
     Without `width` it aims for 1e-10 and returns what it reaches. With one it raises `WidthNotReached` if it falls
     short. `time_limit` is in seconds, 60 unless set or `window` is given; `memory_limit` is in GB.
+    The file `certificate` is kept up to date, and a later call goes on from it.
 
     >>> from certfe import models
     >>> free_energy(models.heisenberg(), 1, width=1e-6).digits[:8]
@@ -43,18 +46,10 @@ def free_energy(
     beta, width = beta_from(beta, temperature), width_from(width)
     size = None if window is None else whole_number(window, "the window", 2)
     seconds = seconds_from(time_limit, DEFAULT_SECONDS if size is None else math.inf)
-    aim, interrupted = width or DEFAULT_WIDTH, False
-    with certified_to(certificate) as results, limited_to(seconds):
+    aim, file = width or DEFAULT_WIDTH, CertificateFile(certificate, seconds)
+    with limited_to(seconds):
         planner = Planner(tightest(as_chain(chain)).grouped(), beta, method, memory=bytes_from(memory_limit))
-        try:
-            if size is None:
-                planner.refine(aim)
-            else:
-                planner.use_size(size, aim)
-        except KeyboardInterrupt:
-            interrupted = True
-        results.append(planner.result(aim).delivered(width, interrupted))
-    return results[0]
+        return file.prove(planner, aim, width, partial(planner.use_size, size, aim) if size else None)
 
 
 def radius(
@@ -68,9 +63,12 @@ def radius(
 ) -> Result:
     """The spectral radius r_L of the paper's map for the term as it is given, to `digits` significant digits."""
     beta, window = beta_from(beta, temperature), whole_number(window, "the window", 2)
-    with certified_to(certificate) as results:
-        results.append(transfer.radius(as_chain(chain), beta, window, whole_number(digits, "digits", 1)))
-    return results[0]
+    file = CertificateFile(certificate, DEFAULT_SECONDS)
+    try:
+        return file.saved(transfer.radius(as_chain(chain), beta, window, whole_number(digits, "digits", 1)))
+    except WidthNotReached as stopped:
+        stopped.enclosure = file.saved(stopped.enclosure)
+        raise
 
 
 def tail(chain: Any, beta: Any = None, window: Any = None, *, temperature: Any = None) -> transfer.Tail:

@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
-from certfe.api.arguments import beta_from, bytes_from, certified_to, seconds_from, width_from
+from certfe.api.arguments import beta_from, bytes_from, seconds_from, width_from
+from certfe.api.keeping import CertificateFile
 from certfe.balls.enclosure import exact_text
 from certfe.balls.numbers import positive, whole_number
 from certfe.bounds.marginal import Marginal
@@ -56,17 +57,12 @@ def observe(
     chain, width = as_chain(chain), width_from(width)
     beta = None if beta is None and temperature is None else beta_from(beta, temperature)
     step = None if step is None else positive(step, "the step")
-    with certified_to(certificate) as results, limited_to(seconds_from(time_limit)):
+    file = CertificateFile(certificate, seconds := seconds_from(time_limit))
+    with limited_to(seconds):
         wanted = _quantity_from(quantity, chain)
         aim = width or (_COARSER.get(wanted, DEFAULT_WIDTH) if isinstance(wanted, str) else DEFAULT_WIDTH)
         worker = observer(chain, wanted, beta, step=step, memory=bytes_from(memory_limit))
-        interrupted = False
-        try:
-            worker.refine(aim)
-        except KeyboardInterrupt:
-            interrupted = True
-        results.append(worker.result(aim).delivered(width, interrupted))
-    return results[0]
+        return file.prove(worker, aim, width)
 
 
 def _quantity_from(quantity: Any, chain: Chain) -> str | Observable:

@@ -68,7 +68,9 @@ def add_effort(parser: argparse.ArgumentParser, default_width: str = "1e-10") ->
 
 
 def add_certificate(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--certificate", metavar="FILE", help="save a proof that `certfe verify` can check")
+    parser.add_argument(
+        "--certificate", metavar="FILE", help="save a proof for `certfe verify`; later runs go on from it"
+    )
 
 
 def parameters_of(arguments: argparse.Namespace) -> dict[str, str]:

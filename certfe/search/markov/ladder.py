@@ -9,11 +9,13 @@ from fractions import Fraction
 from typing import Any
 
 from certfe.balls.scalars import approx_log2
+from certfe.bounds.markov import MarkovWitness, exponents
+from certfe.bounds.pressure import hermitian_witness
 from certfe.budget import now
 from certfe.chains import Chain
 from certfe.errors import NotProved
 from certfe.search.ladder import Candidate, Forecast, Ladder, Work
-from certfe.search.markov.residual import log2_float_noise
+from certfe.search.markov.residual import Residual, log2_float_noise
 from certfe.search.markov.window import MAX_LOG2_TERM, Fit, fit_window, grown, working_precision
 
 
@@ -29,6 +31,21 @@ class MarkovLadder(Ladder):
         self.widths: list[float] = []
         self.slope = max(min(2 * self.log2_size - 2, -2), -1e4)  # the change in log₂ of the width with each window
         self.slowness = 1.0
+
+    def resume(self, witness: MarkovWitness, log2_width: float) -> None:
+        log2_width += math.log2(self.chain.period * self.chain.group)
+        if not -1e9 < log2_width < -2:  # no fit worth growing
+            return
+        site = self.chain.unit_space
+        left, right = (
+            hermitian_witness(x, site ** (witness.window - 1), witness.precision).mid()
+            for x in (witness.left, witness.right)
+        )
+        witness = MarkovWitness(witness.window, witness.precision, left, right)
+        b, c = exponents((self.chain.unit_term * self.beta).traceless(), site, witness)
+        here = Residual(b.floats(), c.floats(), log2_width)
+        self.last, self.widths = Fit(witness, log2_width, here.sector_range, here.full_range, 0), [log2_width]
+        self.slope = min(0.95 * (log2_width + 2) / (witness.window - self.chain.reach + 1), -0.1)
 
     def _predicted_width(self, window: int) -> float:
         if self.last is None:

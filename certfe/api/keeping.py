@@ -1,0 +1,192 @@
+"""The file that `certificate=` names: a run starts from it, keeps it up to date, and loses no proof that it held."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Protocol
+
+from certfe.balls import Enclosure
+from certfe.bounds.routes import route_of
+from certfe.budget import OutOfTime, announce, limited_to
+from certfe.certificate import Certificate, Statement, read_certificate
+from certfe.certificate.statement import FORMAT
+from certfe.errors import BadInput, NotProved
+from certfe.files import PathLike, copy_atomically, locked, require_writable
+from certfe.planner import Planner, Result
+
+_ENCODINGS = ("utf-8", "utf-16-le", "utf-32-le")  # the other byte order differs only at the ends
+_CHECK_FAILURES = (NotProved, BadInput, ArithmeticError)
+
+
+class Work(Protocol):
+    """A planner or an observer."""
+
+    @property
+    def statement(self) -> Statement: ...
+
+    def refine(self, width: Fraction) -> Enclosure: ...
+
+    def result(self, width: Fraction) -> Result: ...
+
+
+class CertificateFile:
+    """With no path it does nothing. `seconds` limits each check of what the file claims."""
+
+    def __init__(self, path: PathLike | None, seconds: float) -> None:
+        self.path, self.seconds = path, seconds
+        self._stamp: tuple[int, ...] = ()
+        self._copied: tuple[int, ...] = ()  # the stamp of what was last set aside
+        self._stored: Certificate | None = None
+        self._holds: bool | None = None  # whether the stored claim is proved; None if that is not known
+        self._was_checked = False
+        self._notes: list[str] = []
+        if path is not None:
+            require_writable(path)
+
+    def prove(
+        self, work: Work, aim: Fraction, width: Fraction | None, run: Callable[[], object] | None = None
+    ) -> Result:
+        """Refine to `aim` from what the file proves, save, and deliver. A `run` replaces that, and starts afresh."""
+        interrupted, earlier = False, None
+        if isinstance(work, Planner) and self.path is not None:
+            work.after_check = lambda: self._save_progress(work)
+        try:
+            with suppress(OutOfTime):
+                earlier = None if run else self._resume(work)
+                if run:
+                    run()
+                elif not (earlier and earlier.claim.width <= aim):
+                    work.refine(aim)
+        except KeyboardInterrupt:
+            interrupted = self._was_checked = True  # no more waiting for a check
+        result = work.result(aim)
+        if earlier and (earlier.claim.width <= aim or earlier.claim.width < result.width):
+            details = result.details | {key: [] for key in result.details.keys() & {"sources"}}
+            shortfall = "" if earlier.claim.width <= aim else result.shortfall
+            result = Result(earlier.claim.lower, earlier.claim.upper, earlier, details, shortfall)
+        return self.saved(result).delivered(width, interrupted)
+
+    def saved(self, result: Result) -> Result:
+        """The result, with notes on what became of the file."""
+        if self.path is None:
+            return result
+        try:
+            kept = self._offer(result)
+        except BadInput as error:
+            raise BadInput(f"{error}. The interval proved was {result}") from None
+        if kept and kept.claim.width < result.width:
+            verdict = "proves" if self._holds else "was not checked within the limits, but claims"
+            self._note(f"{self.path} is left as it is: it {verdict} the narrower {kept.claim}.")
+        notes = [*result.details.get("notes", ()), *self._notes]
+        return replace(result, details=result.details | {"notes": notes}) if notes else result
+
+    def _resume(self, work: Work) -> Certificate | None:
+        """The stored certificate, once it is proved again. A planner gets whatever its witnesses do prove."""
+        stored = self._about(work.statement)
+        if stored is None:
+            return None
+        if isinstance(work, Planner) and any(route_of(x.witness).name not in work.routes for x in stored.evidence):
+            return None  # the user asked what one method gives
+        announce(f"proving {self.path} again")
+        if isinstance(work, Planner):
+            findings = []
+            with self._checking():
+                for evidence in stored.evidence:
+                    findings.append(work.statement.check(evidence))
+                if work.statement.conclude(findings) not in stored.claim:
+                    stored.verify()
+            work.resume(findings)
+        else:
+            with self._checking():
+                stored.verify()
+        if not self._holds:
+            return None
+        self._note(f"Started from {self.path}, whose interval was proved again.")
+        return stored
+
+    @contextmanager
+    def _checking(self) -> Iterator[None]:
+        self._was_checked = True
+        try:
+            with limited_to(self.seconds), suppress(OutOfTime, MemoryError):
+                yield
+                self._holds = True
+        except _CHECK_FAILURES:
+            self._holds = False
+
+    def _about(self, statement: Statement) -> Certificate | None:
+        """What the file holds now, if it is about this number. Another run may have written it meanwhile."""
+        if self.path is not None and (stamp := _stamp(self.path)) != self._stamp:
+            self._stamp, self._stored, self._holds, self._was_checked = stamp, None, None, False
+            with suppress(BadInput, MemoryError):
+                self._stored = read_certificate(self.path)
+        return self._stored if self._stored and self._stored.statement == statement else None
+
+    def _save_progress(self, planner: Planner) -> None:
+        """A failure to write must not end a long run: the last save reports it."""
+        with suppress(BadInput):
+            self._offer(planner.result(2 * planner.enclosure.width))
+
+    def _offer(self, result: Result) -> Certificate | None:
+        """Write the result, or else return the stored certificate that is as narrow."""
+        assert self.path is not None
+        while True:
+            stored = self._about(result.certificate.statement)
+            if stored and stored.claim.width <= result.width:
+                if not self._was_checked:
+                    with self._checking():
+                        stored.verify()
+                if self._holds is not False:
+                    return stored
+            with locked(self.path):
+                if _stamp(self.path) == self._stamp:
+                    self._write(Path(self.path), result, stored)
+                    return None
+
+    def _write(self, path: Path, result: Result, stored: Certificate | None) -> None:
+        if stored and self._holds is False:
+            self._set_aside(path, "a claim that its witnesses do not prove")
+        elif self._stored and not stored:
+            self._set_aside(path, "a certificate for another chain, β or quantity")
+        elif self._stamp and not self._stored and _may_be_a_certificate(path):
+            self._set_aside(path, "a certificate that this certfe cannot read")
+        result.save_certificate(path)
+        self._stamp, self._stored, self._holds, self._was_checked = _stamp(path), result.certificate, True, True
+
+    def _set_aside(self, path: Path, content: str) -> None:
+        if self._copied == self._stamp:  # and then the write failed
+            return
+        names = (path.with_name(f"{path.stem}.old{number}{path.suffix}") for number in itertools.count(1))
+        free = next(name for name in names if not os.path.lexists(name))
+        copy_atomically(path, free)
+        self._copied = self._stamp
+        self._note(f"{path} held {content}, which is now in {free}.")
+
+    def _note(self, text: str) -> None:
+        announce(text)
+        self._notes.append(text)
+
+
+def _stamp(path: PathLike) -> tuple[int, ...]:
+    """Changes whenever the file is replaced. Empty if there is none."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return ()
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _may_be_a_certificate(path: Path) -> bool:
+    """One of a newer version, or a damaged one. Its keys may have been sorted, which puts the format near the end."""
+    with suppress(OSError), path.open("rb") as file:
+        ends = file.read(4096)
+        file.seek(max(path.stat().st_size - 4096, 0))
+        ends += file.read()
+        return any(FORMAT.encode(encoding).rstrip(b"\0") in ends for encoding in _ENCODINGS)
+    return True
