@@ -65,9 +65,19 @@ class CertificateFile:
                     work.refine(aim)
         except KeyboardInterrupt:
             interrupted = self._was_checked = True  # no more waiting for a check
-        result = work.result(aim)
+        except NotProved:
+            if earlier is None:
+                raise
+        try:
+            result = work.result(aim)
+        except NotProved:  # some quantities have no interval at all at first
+            if earlier is None:
+                if interrupted:
+                    raise KeyboardInterrupt from None
+                raise
+            result = Result(earlier.claim.lower, earlier.claim.upper, earlier, {}, "More time may narrow it.")
         if earlier and (earlier.claim.width <= aim or earlier.claim.width < result.width):
-            details = result.details | {key: [] for key in result.details.keys() & {"sources"}}
+            details = {key: [] if key == "sources" else value for key, value in result.details.items()}
             shortfall = "" if earlier.claim.width <= aim else result.shortfall
             result = Result(earlier.claim.lower, earlier.claim.upper, earlier, details, shortfall)
         return self.saved(result).delivered(width, interrupted)
