@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from certfe.balls import Enclosure
 from certfe.bounds.routes import route_of
@@ -77,7 +77,7 @@ class CertificateFile:
                 raise
             result = Result(earlier.claim.lower, earlier.claim.upper, earlier, {}, "More time may narrow it.")
         if earlier and (earlier.claim.width <= aim or earlier.claim.width < result.width):
-            details = {key: [] if key == "sources" else value for key, value in result.details.items()}
+            details: dict[str, Any] = {key: [] if key == "sources" else value for key, value in result.details.items()}
             shortfall = "" if earlier.claim.width <= aim else result.shortfall
             result = Result(earlier.claim.lower, earlier.claim.upper, earlier, details, shortfall)
         return self.saved(result).delivered(width, interrupted)

@@ -25,7 +25,7 @@ from certfe.studies.sweeps.axes import axis_values, is_axis
 from certfe.studies.sweeps.cluster import run_on_cluster
 from certfe.studies.sweeps.sweep import Sweep, run_sweep
 from certfe.studies.sweeps.workers import run_locally
-from certfe.studies.table.entries import TableEntry, read_table, select
+from certfe.studies.table.entries import TableEntry, quantity_from, read_table, select
 
 _MAX_WORKERS = 1024
 _SWEEP_WIDTHS = {
@@ -117,12 +117,17 @@ def member(model: Any, fixed: Mapping[str, Any], /, **swept: Fraction) -> Chain:
 
 
 def table(
-    model: str | None = None, beta: Any = None, *, temperature: Any = None, **parameters: Any
+    model: str | None = None,
+    beta: Any = None,
+    *,
+    temperature: Any = None,
+    quantity: str = "free-energy",
+    **parameters: Any,
 ) -> list[TableEntry]:
-    """The shipped free energies that match all that is given (notes/table.md).
+    """The shipped values of a quantity that match all that is given (notes/table.md).
 
     >>> [entry.digits[:12] for entry in table("heisenberg", 1, J=1, B=0, spin="1/2")]
     ['-0.795388222']
     """
     beta = None if beta is None and temperature is None else beta_from(beta, temperature)
-    return select(read_table(), model, beta, parameters)
+    return select(read_table(quantity=quantity_from(quantity)), model, beta, parameters)

@@ -83,6 +83,7 @@ def test_clocks(q):
         ("-(c†_{i↑} c_{i+1↑} + cdag_{i,dn} c_down_(i+1) + h.c.) + 4 nup_i n↓_i - 2 n", {}, {}, models.hubbard()),
         ("S.S + (S.S)^2", {}, {"spin": 1}, load_chain("√2 (cos(pi/4) S.S + sin(π/4) (S.S)^2)", spin=1)),
         ("S_{i,1}.S_{i,2} + S_{i,2}.S_{i+1,1}", {}, {"spin": "1/2,1"}, models.heisenberg(spin=["1/2", 1])),
+        ("S.S", {}, {"spin": "1/2,1"}, models.mixed_spins()),
         ("b (1) ZZ + pi X + exp(1) Z(j)", {"b": -1, "pi": -1, "exp": 1, "j": 2}, {}, models.ising(h=-2)),
         ("t-J", {}, {}, models.t_j()),
         ("Bose-Hubbard", {}, {"dim": 3}, models.bose_hubbard(nmax=2)),
@@ -95,9 +96,9 @@ def test_spellings(text, parameters, options, expected):
 @pytest.mark.parametrize("name", MODELS)
 def test_a_named_model_is_its_printed_formula(name):
     parameters = {key: Fraction(k + 2, 7) for k, key in enumerate(defaults(MODELS[name]))}
-    sizes = dict.fromkeys(parameters.keys() & {"spin", "q", "nmax"}, 3)
+    sizes = dict.fromkeys(parameters.keys() & {"spin", "spin1", "spin2", "q", "nmax"}, 3)
     chain = MODELS[name](**parameters | sizes)
-    parameters = {key: x for key, x in (parameters | sizes).items() if key != "nmax"}
+    parameters = {key: x for key, x in (parameters | sizes).items() if key not in ("nmax", "spin1", "spin2")}
     assert load_chain(formula(MODELS[name]).removeprefix("H = Σ"), parameters, dim=chain.dim) == chain
     assert getattr(models, name) is MODELS[name]
 

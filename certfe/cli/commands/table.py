@@ -21,16 +21,22 @@ _STYLE_OF_SUFFIX = {".csv": "csv", ".json": "json", ".tex": "latex"}
 
 
 def register(commands: options.Commands) -> None:
-    parser = options.add_command(commands, "table", "look up or export the shipped proved free energies", _table)
+    parser = options.add_command(commands, "table", "look up or export the shipped proved values", _table)
     parser.add_argument("model", metavar="MODEL", nargs="?", help="only this named model")
     parser.add_argument("-p", "--parameter", action="append", default=[], metavar="NAME=VALUE", help="only this value")
     options.add_beta(parser, required=False)
+    parser.add_argument(
+        "--quantity", default="free-energy", help="free-energy (default), energy, heat-capacity or susceptibility"
+    )
     parser.add_argument("--format", choices=("text", "csv", "json", "latex"), help="default: text, or as --output ends")
     parser.add_argument("--output", metavar="FILE", help="write to a file")
     parser.add_argument("--verify", action="store_true", help="check the certificates of these rows instead")
     parser.add_argument("--certificates", metavar="FOLDER", help="also copy these rows' certificates to a folder")
-    parser.add_argument("--regenerate", metavar="FOLDER", help="prove these rows anew, into a folder; it resumes")
-    parser.add_argument("--time-limit", metavar="S", help="in seconds, for each value of --regenerate (default 5)")
+    parser.add_argument("--regenerate", metavar="FOLDER", help="prove these rows into a folder, or narrow those in it")
+    parser.add_argument("--time-limit", metavar="S", help="in seconds, for each value of --regenerate (default 10)")
+    parser.add_argument(
+        "--width", metavar="W", help="the aim of --regenerate (default 1e-15 in f, 1e-10 in e, else 1e-8)"
+    )
 
 
 def _table(arguments: argparse.Namespace) -> Status:
@@ -56,18 +62,28 @@ def _table(arguments: argparse.Namespace) -> Status:
 
 
 def _entries(arguments: argparse.Namespace) -> list[TableEntry]:
-    from certfe.api.arguments import beta_from, seconds_from
+    from certfe.api.arguments import beta_from, seconds_from, width_from
     from certfe.studies.table import entries as table
-    from certfe.studies.table import recipe as table_recipe
 
     beta = beta_from(arguments.beta, arguments.temperature) if arguments.beta or arguments.temperature else None
-    wanted = arguments.model, beta, options.parameters_of(arguments)
+    quantity, wanted = (
+        table.quantity_from(arguments.quantity),
+        (arguments.model, beta, options.parameters_of(arguments)),
+    )
     if arguments.regenerate:
-        seconds = seconds_from(arguments.time_limit, table_recipe.SECONDS)
-        return table_recipe.regenerate(Path(arguments.regenerate), *wanted, seconds)
-    if arguments.time_limit:
-        raise BadInput("--time-limit applies only to --regenerate")
-    return table.select(table.read_table(), *wanted)
+        from certfe.studies.table.recipe import recipe
+        from certfe.studies.table.regenerate import SECONDS, default_width, regenerate
+
+        aim, seconds = (
+            width_from(arguments.width) or default_width(quantity),
+            seconds_from(arguments.time_limit, SECONDS),
+        )
+        return regenerate(
+            Path(arguments.regenerate), table.select(recipe(quantity), *wanted), table.Effort(aim, seconds)
+        )
+    if arguments.time_limit or arguments.width:
+        raise BadInput("--time-limit and --width apply only to --regenerate")
+    return table.select(table.read_table(quantity=quantity), *wanted)
 
 
 def _copy_certificates(entries: list[TableEntry], folder: Path) -> None:
@@ -81,7 +97,7 @@ def _copy_certificates(entries: list[TableEntry], folder: Path) -> None:
 def _verify(arguments: argparse.Namespace, entries: list[TableEntry]) -> Status:
     certified = [entry for entry in entries if entry.certificate]
     if not certified:
-        raise NotProved("the certificates of these rows are too large to ship; `certfe free-energy` proves them anew")
+        raise NotProved("the certificates of these rows are too large to ship; --regenerate proves them anew")
     for entry in certified:
         entry.require_matching_certificate()
         certfe.verify(str(entry.certificate))

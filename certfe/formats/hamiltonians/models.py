@@ -45,6 +45,14 @@ def heisenberg(J: Any = 1, B: Any = 0, spin: Any = "1/2") -> Chain:
     return _model(heisenberg, J=J, B=B, spin=spin)
 
 
+def mixed_spins(J: Any = 1, B: Any = 0, spin1: Any = "1/2", spin2: Any = 1) -> Chain:
+    """H = Σ J S_i·S_(i+1) - B Sz_i
+
+    The spins spin1 and spin2 alternate.
+    """
+    return _model(mixed_spins, J=J, B=B, spin=[spin1, spin2])
+
+
 def xxz(J: Any = 1, Delta: Any = 1, B: Any = 0, spin: Any = "1/2") -> Chain:
     """H = Σ J (Sx_i Sx_(i+1) + Sy_i Sy_(i+1) + Delta Sz_i Sz_(i+1)) - B Sz_i"""
     return _model(xxz, J=J, Delta=Delta, B=B, spin=spin)
@@ -148,7 +156,7 @@ def rydberg(Omega: Any = 1, Delta: Any = 1, V: Any = 10, V2: Any = 0) -> Chain:
     return replace(chain, description=f"{chain.description}, and n = (1 + Z)/2")
 
 
-_SPINS = heisenberg, xxz, xy, ising, j1j2, ladder, sawtooth, bilinear_biquadratic, single_ion
+_SPINS = heisenberg, mixed_spins, xxz, xy, ising, j1j2, ladder, sawtooth, bilinear_biquadratic, single_ion
 _OTHERS = t_v, kitaev, hubbard, extended_hubbard, t_j, bose_hubbard, potts, rydberg
 MODELS: Mapping[str, Callable[..., Chain]] = {model.__name__: model for model in (*_SPINS, *_OTHERS)}
 

@@ -14,6 +14,7 @@ from certfe.budget import limited_to, usable_memory
 from certfe.errors import CertfeError, InternalError, NotProved
 from certfe.planner import Planner
 from certfe.studies.quantities import narrowed, refinable
+from certfe.studies.sweeps.certified import Certified
 from certfe.studies.sweeps.workers import Outcome, Task
 
 
@@ -22,7 +23,9 @@ def _solve(task: Task, starts: dict[str, Any], memory: float) -> Outcome:
     try:
         with limited_to(task.seconds):
             planner = Planner(task.chain, task.beta, starts=starts, memory=memory)
-            enclosure = narrowed(refinable(planner, task.quantity), task.width)
+            enclosure = narrowed(work := refinable(planner, task.quantity), task.width)
+        if task.certified:  # such tasks are for unrelated chains, so they share no witnesses
+            return Certified.of(work, task.width)
         starts.update(planner.witnesses)
         return enclosure.as_printed()
     except CertfeError as error:

@@ -16,7 +16,7 @@ import sys
 import threading
 from collections.abc import Generator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 
@@ -39,6 +39,7 @@ class Task:
     chain: Chain
     beta: Fraction
     quantity: str
+    certified: bool = field(default=False, kw_only=True)  # whether the outcome is to be `Certified`
     width: Fraction
     seconds: float
 

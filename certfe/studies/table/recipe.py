@@ -1,85 +1,70 @@
-"""What the shipped table holds, and how it is made."""
+"""What the shipped table holds.
+
+A look-up that finds one row must go on finding just that row, also with no model named. So a new chain must not repeat
+settings that single out an older one, such as mu = 1, 2 or 4, B = 1/2 or 2, or J = -1 with B = 0. A test checks this.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
-from typing import Any
 
-from certfe.budget import announce, limited_to, progress
-from certfe.files import require_writable, write_atomically
-from certfe.formats.own.records import decimal_text
-from certfe.planner import Planner
-from certfe.studies.quantities import narrowed
-from certfe.studies.table.entries import INDEX, TableEntry, export, make_folder, read_table, select
+from certfe.studies.table.entries import TableEntry, parameter_from
 
-WIDTH, SECONDS = Fraction(1, 10**15), 10
-MAX_CERTIFICATE_BYTES = 30_000
-BETAS = ("1/4", "1/2", "1", "2", "5", "10")
-CHAINS = {
-    "heisenberg": (
-        "J=1 B=0 spin=1/2",
-        "J=-1 B=0 spin=1/2",
-        "J=1 B=1/2 spin=1/2",
-        "J=1 B=1 spin=1/2",
-        "J=1 B=2 spin=1/2",
-        "J=1 B=0 spin=1",
-        "J=1 B=1 spin=1",
-    ),
-    "xxz": ("J=1 Delta=-1/2 B=0 spin=1/2", "J=1 Delta=1/2 B=0 spin=1/2", "J=1 Delta=2 B=0 spin=1/2"),
-    "j1j2": ("J1=1 J2=1/4", "J1=1 J2=1/2"),
-    "ising": ("J=1 g=1 h=1/2", "J=1 g=1/2 h=1/2", "J=-1 g=1 h=1/2"),
-    "hubbard": ("t=1 U=4 mu=2", "t=1 U=8 mu=4", "t=1 U=4 mu=1"),
+BETAS = tuple(map(Fraction, ("1/4", "1/2", "1", "2", "5", "10", "20")))
+
+# For each chain, the largest of the BETAS that it has a row for.
+FREE_ENERGIES = {
+    "heisenberg J=1 B=0 spin=1/2": 20,
+    "heisenberg J=-1 B=0 spin=1/2": 10,
+    "heisenberg J=1 B=1/2 spin=1/2": 10,
+    "heisenberg J=1 B=1 spin=1/2": 10,
+    "heisenberg J=1 B=2 spin=1/2": 10,
+    "heisenberg J=1 B=0 spin=1": 10,
+    "heisenberg J=1 B=1 spin=1": 10,
+    "heisenberg J=1 B=0 spin=3/2": 2,
+    "xxz J=1 Delta=-1/2 B=0 spin=1/2": 10,
+    "xxz J=1 Delta=0 B=0 spin=1/2": 20,
+    "xxz J=1 Delta=1/2 B=0 spin=1/2": 20,
+    "xxz J=1 Delta=2 B=0 spin=1/2": 10,
+    "j1j2 J1=1 J2=1/4": 10,
+    "j1j2 J1=1 J2=1/2": 10,
+    "ising J=1 g=1 h=1/2": 20,
+    "ising J=1 g=1/2 h=1/2": 20,
+    "ising J=1 g=3/2 h=1/2": 20,
+    "ising J=-1 g=1 h=1/2": 10,
+    "hubbard t=1 U=4 mu=2": 10,
+    "hubbard t=1 U=8 mu=4": 10,
+    "hubbard t=1 U=4 mu=1": 10,
+    "ladder J=1 Jrung=1/2 B=0 spin=1/2": 2,
+    "ladder J=1 Jrung=1 B=0 spin=1/2": 5,
+    "ladder J=1 Jrung=2 B=0 spin=1/2": 5,
+    "ladder J=1 Jrung=-1 B=0 spin=1/2": 2,
+    "t_v t=1 V=-1 mu=-1": 5,
+    "t_v t=1 V=1/2 mu=1/2": 5,
+    "t_v t=1 V=1 mu=0": 2,
+    "t_v t=1 V=3 mu=3": 2,
+    "bilinear_biquadratic theta=-pi/2 spin=1": 2,
+    "bilinear_biquadratic theta=-pi/4 spin=1": 2,
+    "bilinear_biquadratic theta=atan(1/3) spin=1": 5,
+    "bilinear_biquadratic theta=pi/4 spin=1": 2,
+    "mixed_spins J=1 B=0 spin1=1/2 spin2=1": 5,
+    "mixed_spins J=1 B=0 spin1=1/2 spin2=3/2": 2,
+}
+# The same for every other quantity, whose rows start at β = 1/2.
+DERIVED = {
+    "heisenberg J=1 B=0 spin=1/2": 5,
+    "heisenberg J=1 B=0 spin=1": 2,
+    "j1j2 J1=1 J2=1/2": 2,
+    "ladder J=1 Jrung=1 B=0 spin=1/2": 2,
 }
 
 
-def recipe() -> list[TableEntry]:
-    """Every row of the table, with its interval yet to be filled in."""
-    blank = Fraction(0)
-    return [
-        TableEntry(blank, blank, model, _parameters(settings), Fraction(beta), "", None)
-        for model, all_settings in CHAINS.items()
-        for settings in all_settings
-        for beta in BETAS
-    ]
-
-
-def _parameters(settings: str) -> dict[str, Fraction]:
-    return {name: Fraction(value) for name, value in (setting.split("=") for setting in settings.split())}
-
-
-def _stem(entry: TableEntry) -> str:
-    values = [*entry.parameters.items(), ("beta", entry.beta)]
-    return "_".join([entry.model, *(f"{name}={decimal_text(value)}" for name, value in values)]).replace("=", "")
-
-
-def regenerate(
-    folder: Path, model: str | None, beta: Fraction | None, parameters: Mapping[str, Any], seconds: float
-) -> list[TableEntry]:
-    """Prove the selected rows that the folder lacks. Each is saved at once, so a second run resumes."""
-    wanted: Sequence[TableEntry] = select(recipe(), model, beta, parameters)
-    make_folder(folder)
-    require_writable(folder / INDEX)
-    done = {_stem(entry): entry for entry in (read_table(folder) if (folder / INDEX).exists() else ())}
-    order = {_stem(entry): number for number, entry in enumerate(recipe())}
-    for number, entry in enumerate(wanted, 1):
-        if _stem(entry) not in done:
-            announce(f"{number} of {len(wanted)}: {_stem(entry)}")
-            done[_stem(entry)] = _prove(entry, folder / f"{_stem(entry)}.cert", seconds)
-            rows = sorted(done.values(), key=lambda row: order.get(_stem(row), len(order)))
-            write_atomically(folder / INDEX, export(rows, "json"))
-    return [done[_stem(entry)] for entry in wanted]
-
-
-def _prove(entry: TableEntry, path: Path, seconds: float) -> TableEntry:
-    planner = Planner(entry.chain, entry.beta)
-    with limited_to(seconds), progress(lambda _: None):
-        narrowed(planner, WIDTH)
-    result = planner.result(WIDTH)
-    result.save_certificate(path)
-    if not (small := path.stat().st_size <= MAX_CERTIFICATE_BYTES):
-        path.unlink()
-    route = "+".join(sorted({finding.route for finding in planner.conclusion.findings}))
-    return replace(entry, lower=result.lower, upper=result.upper, route=route, certificate=path if small else None)
+def recipe(quantity: str = "free-energy") -> list[TableEntry]:
+    """Every row for the quantity, with its interval yet to be filled in."""
+    chains, betas = (FREE_ENERGIES, BETAS) if quantity == "free-energy" else (DERIVED, BETAS[1:])
+    rows, blank = [], Fraction(0)
+    for chain, coldest in chains.items():
+        model, *settings = chain.split()
+        parameters = {name: parameter_from(value) for name, value in (x.split("=") for x in settings)}
+        rows += [TableEntry(blank, blank, model, parameters, x, "", None, quantity) for x in betas if x <= coldest]
+    return rows
