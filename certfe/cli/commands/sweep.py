@@ -53,6 +53,10 @@ def _sweep(arguments: argparse.Namespace) -> Status:
         points = certfe.sweep(model, parameters=axes, **{name: getattr(arguments, name) for name in _PASSED_ON})
     except WidthNotReached as error:
         points, status = error.enclosure, Status.WIDTH_NOT_REACHED
+        if isinstance(error, KeyboardInterrupt):
+            announce("")
+            print(f"certfe: {error}", file=sys.stderr)
+            arguments.plot = None  # it was not drawn
     except KeyboardInterrupt:
         announce("")
         kept = f"; finished points are in {arguments.output}, and the same command resumes" if arguments.output else ""

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from typing import Any
 
 import certfe
@@ -14,6 +15,7 @@ from certfe.studies.sweeps.workers import Outcome, Outcomes, Task, Worker
 
 _CONNECT_SECONDS = 10
 _RETRIES = 2
+_WATCH_SECONDS = 0.2
 _per_thread = threading.local()
 
 
@@ -22,9 +24,37 @@ def _solve(task: Task, version: str) -> Outcome:
 
     if version != certfe.__version__:
         return BadInput(f"a Dask worker has certfe {certfe.__version__}, but this is {version}; install the same one")
+    with _worker_until_cancelled(get_worker()) as worker:
+        return worker.solve(task)
+
+
+@contextmanager
+def _worker_until_cancelled(host: Any) -> Iterator[Worker]:
+    """This thread's `Worker`, which is killed if the task is cancelled, as it is once its client has left or died.
+
+    Dask cannot stop a running thread, and the next sweep would have to wait for it.
+    """
     if not hasattr(_per_thread, "worker"):
-        _per_thread.worker = Worker(get_worker().state.nthreads)
-    return _per_thread.worker.solve(task)
+        _per_thread.worker = Worker(host.state.nthreads)
+    worker, key = _per_thread.worker, host.get_current_task()
+    finished, killed = threading.Event(), threading.Event()
+
+    def watch() -> None:
+        while not finished.wait(_WATCH_SECONDS):
+            if getattr(host.state.tasks.get(key), "state", "cancelled") == "cancelled":
+                killed.set()
+                worker.close()
+                return
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield worker
+    finally:
+        finished.set()
+        watcher.join()
+        if killed.is_set():
+            del _per_thread.worker
 
 
 def _connect(address: str) -> Any:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
@@ -15,8 +15,8 @@ from certfe.budget import announce
 from certfe.chains import Chain
 from certfe.chains.grouping import tightest
 from certfe.chains.operators import magnetic_moment, site_notes
-from certfe.errors import BadInput, CertfeError, InternalError, NotProved
-from certfe.files import PathLike, require_writable, write_atomically
+from certfe.errors import BadInput, CertfeError, InternalError, Interrupted, NotProved
+from certfe.files import PathLike, locked, require_writable, write_atomically
 from certfe.formats.own.sweeps import SweepPoint, fingerprint, is_json, label_of, parse_sweep, sweep_text
 from certfe.formats.text import read_bytes
 from certfe.planner.result import USABLE_SHARE
@@ -111,9 +111,22 @@ class Store:
             point = replace(point, lower=max(old.lower, point.lower), upper=min(old.upper, point.upper))
         self.points[point.label] = point
 
+    @contextmanager
+    def handed_over_on_interrupt(self, order: Mapping[str, int]) -> Iterator[None]:
+        """Where no file holds the finished points, Ctrl-C carries them."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if self.path is not None or not self.points:
+                raise
+            points = [self.points[label] for label in order if label in self.points]
+            raise Interrupted(f"interrupted after {len(points)} of {len(order)} points", points) from None
+
     def save(self, order: Mapping[str, int]) -> None:
         """Points of earlier runs that are not in `order` are kept, at the top."""
-        if self.path is not None:
+        if self.path is None:
+            return
+        with locked(self.path):
             self._take_in(self.path)
             points = sorted(self.points.values(), key=lambda point: order.get(point.label, -1))
             self._seen = sweep_text(points, is_json(self.path)).encode()
@@ -132,7 +145,7 @@ def run_sweep(sweep: Sweep, path: PathLike | None, run: Callable[[Sequence[Task]
     done = len(grid) - len(missing)
     if tasks:
         announce(f"{done} of {len(grid)} points done")
-        with closing(run(tasks)) as outcomes:
+        with store.handed_over_on_interrupt(order), closing(run(tasks)) as outcomes:
             for batch in outcomes:
                 for number, outcome in batch:
                     if isinstance(outcome, Enclosure):
