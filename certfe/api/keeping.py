@@ -70,12 +70,12 @@ class CertificateFile:
                 raise
         try:
             result = work.result(aim)
-        except NotProved:  # some quantities have no interval at all at first
+        except NotProved:  # a response at a point has no interval at all at first
             if earlier is None:
                 if interrupted:
                     raise KeyboardInterrupt from None
                 raise
-            result = Result(earlier.claim.lower, earlier.claim.upper, earlier, {}, "More time may narrow it.")
+            result = Result(earlier.claim.lower, earlier.claim.upper, earlier, {"step": "0"}, "More time may narrow it.")
         if earlier and (earlier.claim.width <= aim or earlier.claim.width < result.width):
             details: dict[str, Any] = {key: [] if key == "sources" else value for key, value in result.details.items()}
             shortfall = "" if earlier.claim.width <= aim else result.shortfall
@@ -118,7 +118,7 @@ class CertificateFile:
         if not self._holds:
             return None
         self._note(f"Started from {self.path}, whose interval was proved again.")
-        return stored
+        return replace(stored, statement=work.statement)  # equal, but its chain knows its name and its sites
 
     @contextmanager
     def _checking(self) -> Iterator[None]:

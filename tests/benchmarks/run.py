@@ -108,6 +108,7 @@ def commands(cases):
         arguments, certified = shlex.split(line), line.startswith(("free-energy", "radius", "observe", "ground"))
         arguments += ["--certificate", "proof.json"] if certified else []
         arguments += ["--time-limit", str(max(allowed, 60))] if "--width" in line and "--window" not in line else []
+        Path("proof.json").unlink(missing_ok=True)  # or the run would go on from it
         seconds, memory, status, output = measure([*arguments, "--json"])
         found = json.loads(output) if output.startswith(b"{") else {}
         sources = [

@@ -63,6 +63,7 @@ def test_what_is_proved_already_is_not_searched_for(compute, path):
     first, saved = compute(Fraction(1, 100), certificate=path), path.read_bytes()
     again, sizes = searches(lambda: compute(Fraction(1, 50), certificate=path))
     assert (again.lower, again.upper) == (first.lower, first.upper) and not sizes and path.read_bytes() == saved
+    assert str(again.certificate.statement.chain) == str(first.certificate.statement.chain)
 
 
 @pytest.mark.parametrize("options, words", [({"window": 3}, "proves"), ({"time_limit": 1e-9}, "not checked")])
