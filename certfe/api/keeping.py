@@ -75,7 +75,9 @@ class CertificateFile:
                 if interrupted:
                     raise KeyboardInterrupt from None
                 raise
-            result = Result(earlier.claim.lower, earlier.claim.upper, earlier, {"step": "0"}, "More time may narrow it.")
+            result = Result(
+                earlier.claim.lower, earlier.claim.upper, earlier, {"step": "0"}, "More time may narrow it."
+            )
         if earlier and (earlier.claim.width <= aim or earlier.claim.width < result.width):
             details: dict[str, Any] = {key: [] if key == "sources" else value for key, value in result.details.items()}
             shortfall = "" if earlier.claim.width <= aim else result.shortfall
