@@ -24,6 +24,7 @@ from certfe.formats.hamiltonians.site_choice import Choice, choices, joined
 from certfe.formats.text import plain
 
 _LOOKS_LIKE_PATH = re.compile(r"^(?:\.{0,2}/|~|\w:\\)|\.(?:[a-z]{3,5}|[A-Z]{3,4})$")
+_RESERVED = ("heisenberg", "xxz", "xy", "ising", "j1j2", "hubbard")  # these have always won; `./name` is the file
 _OPERATOR_WORD = re.compile(r"(?:(?:[XYZI]|[Ssσ][xyzpm])(?:_?\d+|_[ij])?)+|n(?:_[ij])?")
 
 
@@ -43,8 +44,12 @@ def load_chain(
     parameters = dict(parameters)
     cell = joined(choices(kind, spin, dim), choices(spin=parameters.pop("spin", None)))
     if _is_file(model):
-        with _naming(model):
-            return read_model(model, encoding).chain(parameters, cell)
+        hides_model = isinstance(model, str) and models.find(model)
+        with _naming(f"./{model}" if hides_model else model):
+            chain = read_model(model, encoding).chain(parameters, cell)
+        if hides_model:
+            return replace(chain, notes=(f"This is the file {model}, not the named model.", *chain.notes))
+        return chain
     if encoding is not None:
         raise BadInput("--encoding applies to files only")
     text = plain(str(model)).strip()
@@ -96,10 +101,10 @@ def as_operator(thing: Any, chain: Chain | int, parameters: Mapping[str, Any] = 
 
 
 def _is_file(model: str | os.PathLike[str]) -> bool:
-    """A model's name wins over a file of that name, which `./name` reaches."""
+    """A file wins over a model's name, so that a new model never changes what a script means."""
     if not isinstance(model, str):
         return True
-    return not models.find(model) and (os.path.isfile(model) or bool(_LOOKS_LIKE_PATH.search(model)))
+    return model.lower() not in _RESERVED and (os.path.isfile(model) or bool(_LOOKS_LIKE_PATH.search(model)))
 
 
 @contextmanager
