@@ -8,6 +8,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from certfe.console import fall_back_to_words
+
 if TYPE_CHECKING:
     from certfe import models as models
     from certfe.api.comparisons import assert_agrees as assert_agrees
@@ -52,15 +54,21 @@ _HOMES = {
     "planner": ["Result"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+_UNGUARDED = ("progress", "sweep")  # a sweep computes in other processes, each with its own limits
 __all__ = ["models"]
 __all__ += _HOME_OF
+
+fall_back_to_words()
 
 
 def __getattr__(name: str) -> Any:
     if name == "models":
         return import_module("certfe.models")
     if name in _HOME_OF:
-        return getattr(import_module(f"certfe.{_HOME_OF[name]}"), name)
+        found = getattr(import_module(f"certfe.{_HOME_OF[name]}"), name)
+        if not (isinstance(found, type) or name in _UNGUARDED):
+            found = import_module("certfe.api.calls").public(found)
+        return globals().setdefault(name, found)
     raise AttributeError(f"module 'certfe' has no attribute {name!r}")
 
 

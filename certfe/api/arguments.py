@@ -8,6 +8,7 @@ from typing import Any
 
 from certfe.balls.numbers import positive
 from certfe.errors import BadInput
+from certfe.machine import memory_cap
 from certfe.planner.result import DEFAULT_SECONDS
 
 
@@ -28,6 +29,7 @@ def seconds_from(time_limit: Any, default: float = DEFAULT_SECONDS) -> float:
 
 
 def bytes_from(memory_limit: Any) -> float | None:
-    return (
-        None if memory_limit is None else 1e9 * float(min(positive(memory_limit, "the memory limit"), Fraction(10**6)))
-    )
+    """No more than the process can have, less a margin for what no forecast counts."""
+    if memory_limit is None:
+        return None
+    return min(1e9 * float(min(positive(memory_limit, "the memory limit"), Fraction(10**6))), 0.8 * memory_cap())

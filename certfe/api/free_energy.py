@@ -7,13 +7,14 @@ from functools import partial
 from typing import Any
 
 from certfe.api.arguments import beta_from, bytes_from, seconds_from, width_from
+from certfe.api.calls import checking
 from certfe.api.keeping import CertificateFile
 from certfe.balls import Enclosure
 from certfe.balls.numbers import whole_number
 from certfe.budget import limited_to
 from certfe.certificate import read_certificate
 from certfe.chains.grouping import tightest
-from certfe.errors import BadInput, WidthNotReached
+from certfe.errors import WidthNotReached
 from certfe.files import PathLike
 from certfe.formats.hamiltonians.load import as_chain
 from certfe.planner import Planner, Result
@@ -93,14 +94,13 @@ def true_error(
     return transfer.true_error(chain, beta, window, enclosure)
 
 
-def verify(path: PathLike) -> Result:
+def verify(path: PathLike, *, time_limit: Any = None, memory_limit: Any = None) -> Result:
     """Prove a certificate's claim again, with no search, and return it.
 
-    Raises `NotProved` if the witnesses do not support the claim, and `BadInput` if the file is not a certificate.
+    Raises `NotProved` if the witnesses do not support the claim, and `BadInput` if the file is not a certificate or
+    cannot be checked within the limits. `time_limit` is 600 s unless set; `memory_limit` is in GB.
     """
-    try:
+    with checking(path, time_limit):
         certificate = read_certificate(path)
         certificate.verify()
-    except MemoryError:
-        raise BadInput(f"{path} needs more memory than this machine has") from None
     return Result(certificate.claim.lower, certificate.claim.upper, certificate)

@@ -13,6 +13,7 @@ from flint import arb, ctx, fmpz
 from certfe.balls.numbers import exact_real
 from certfe.balls.scalars import approx_log2, ball, ends
 from certfe.errors import BadInput
+from certfe.threads import one_at_a_time
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,6 +65,7 @@ class Enclosure:
         """The exact image under x → factor · x + shift."""
         return Enclosure(*sorted((factor * self.lower + shift, factor * self.upper + shift)))
 
+    @one_at_a_time
     def to_arb(self) -> arb:
         """A ball that holds the interval, at enough precision to keep its width."""
         with ctx.workprec(max(ctx.prec, self._bits())):

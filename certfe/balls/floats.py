@@ -10,7 +10,7 @@ import numpy as np
 from certfe.balls import layout as layouts
 from certfe.balls.layout import Layout, Side, layout_of
 from certfe.balls.space import Charge, Space
-from certfe.budget import checkpoint
+from certfe.budget import require_memory, require_time
 
 Eigensystem = dict[Charge, tuple[np.ndarray, np.ndarray]]
 
@@ -81,7 +81,7 @@ class FloatMatrix:
         flat = np.zeros(layout.size, np.result_type(self.flat, other.flat))
         left, right, total = self.layout.blocks(self.flat), other.layout.blocks(other.flat), layout.blocks(flat)
         for a, b, target in pairs:
-            checkpoint()
+            require_time(left[a].size * right[b].shape[1] * flat.itemsize**2 / 32)
             total[target] += left[a] @ right[b]
         return FloatMatrix(layout, flat)
 
@@ -110,12 +110,18 @@ class FloatMatrix:
         """Eigenvalues and eigenvectors of each diagonal block of a Hermitian matrix."""
         found: Eigensystem = {}
         for charge, block in self.sectors().items():
-            checkpoint()
-            found[charge] = np.linalg.eigh(block)
+            found[charge] = np.linalg.eigh(_affordable(block))
         return found
 
     def eigenvalues(self) -> np.ndarray:
-        return np.concatenate([np.linalg.eigvalsh(block) for block in self.sectors().values()])
+        return np.concatenate([np.linalg.eigvalsh(_affordable(block)) for block in self.sectors().values()])
+
+
+def _affordable(block: np.ndarray) -> np.ndarray:
+    """The block, if there is time and memory to diagonalise it: LAPACK cannot be interrupted."""
+    require_time(len(block) ** 3 * block.itemsize**2 / 16)
+    require_memory(3 * block.nbytes)
+    return block
 
 
 def spectral_function(space: Space, system: Eigensystem, function: Callable[[np.ndarray], np.ndarray]) -> FloatMatrix:

@@ -44,11 +44,13 @@ class BallMatrix:
         object.__setattr__(self, "radius", self.radius.abs_upper())
 
     @staticmethod
-    def from_integers(layout: Layout, integers: np.ndarray, exponent: int, prec: int) -> BallMatrix:
-        """Exactly 2^exponent times the Python integers, one for each place in the layout."""
+    def from_integers(
+        layout: Layout, integers: np.ndarray, exponent: int, prec: int, places: np.ndarray | slice = slice(None)
+    ) -> BallMatrix:
+        """Exactly 2^exponent times the Python integers, one for each of these places in the layout, and 0 elsewhere."""
         count = limbs.count_for(int(np.abs(integers).max(initial=0)).bit_length() + 2)
         wide = limbs.accumulator(count, layout.size)
-        wide[:count] = limbs.split(integers, count)
+        wide[:count, places] = limbs.split(integers, count)
         return replace(rounded(layout, wide, exponent, arb(0), BITS * len(wide)), prec=prec)
 
     @staticmethod

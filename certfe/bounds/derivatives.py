@@ -7,16 +7,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache
 
 from flint import arb, ctx
 
-from certfe.balls import Enclosure, eigenvalue_range
+from certfe.balls import Enclosure
 from certfe.balls.scalars import upper_end
 from certfe.bounds.free_energy import Finding, conclude
+from certfe.bounds.spectrum import spectral_range
 from certfe.chains import Chain, ExactMatrix
-from certfe.chains.chain import sites_of
-from certfe.chains.charges import conserved_charges
 from certfe.errors import InternalError, NotProved
 
 
@@ -30,10 +28,9 @@ def slope(values: Mapping[Fraction, Enclosure], at: Fraction, known: Enclosure) 
     return Enclosure(lower, upper)
 
 
-@lru_cache(maxsize=64)
 def mean_range(operators: tuple[ExactMatrix, ...], dim: int) -> Enclosure:
     """Holds the mean of the operators' expectation values, in any state (Lemma "a priori range")."""
-    ranges = [eigenvalue_range(x.ball(conserved_charges([x], dim) ** sites_of(x, dim), 66)) for x in operators]
+    ranges = [spectral_range(x, dim) for x in operators]
     return Enclosure(
         sum(x.lower for x in ranges) / Fraction(len(ranges)), sum(x.upper for x in ranges) / Fraction(len(ranges))
     )

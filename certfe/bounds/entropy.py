@@ -13,11 +13,13 @@ from certfe.balls.scalars import ball, lower_end, upper_end
 from certfe.chains import ExactMatrix
 from certfe.chains.sites import regrouped
 from certfe.errors import NotProved
+from certfe.threads import one_at_a_time
 
 Entries = Sequence[Sequence[Enclosure]]
 _PREC = 132
 
 
+@one_at_a_time
 def eigenvalues(real: Entries, imaginary: Entries) -> list[Enclosure]:
     """The eigenvalues, in rising order, of every Hermitian matrix with such entries (Lemma "eigenvalues")."""
     size = len(real)
@@ -36,6 +38,7 @@ def eigenvalues(real: Entries, imaginary: Entries) -> list[Enclosure]:
     return [Enclosure(x, x).widened(abs(x) * skew + residual + spread) for x in values]
 
 
+@one_at_a_time
 def entropy(spectrum: Sequence[Enclosure]) -> Enclosure:
     """S = log n - 1 + Σ ψ(λ) for a state, where ψ(x) = x - x log nx is concave and peaks at 1/n (Lemma "entropy")."""
     size = len(spectrum)

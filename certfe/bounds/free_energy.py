@@ -6,7 +6,6 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 from flint import arb, ctx
@@ -17,7 +16,6 @@ from certfe.balls.scalars import approx_log2, upper_end
 from certfe.bounds import elementary
 from certfe.bounds.pressure import PressureBounds
 from certfe.bounds.routes import route_of
-from certfe.budget import unlimited
 from certfe.chains import Chain
 from certfe.errors import InternalError, NotProved
 
@@ -90,10 +88,8 @@ def _precision(beta: Fraction) -> int:
     return 128 + max(0, round(-approx_log2(beta)))
 
 
-@lru_cache(maxsize=64)
 def _elementary(chain: Chain, beta: Fraction) -> Finding:
-    with unlimited():
-        return _as_free_energy(chain, Evidence(beta, None), elementary.pressure(chain, beta, _precision(beta)))
+    return _as_free_energy(chain, Evidence(beta, None), elementary.pressure(chain, beta, _precision(beta)))
 
 
 def _intersection(chain: Chain, lowers: Sequence[End], uppers: Sequence[End]) -> Conclusion:

@@ -14,6 +14,7 @@ from certfe.balls.trace import MAX_EIGEN_PREC
 from certfe.bounds import derivatives, transfer
 from certfe.bounds.free_energy import Evidence, Finding, check, conclude
 from certfe.bounds.routes import route_of
+from certfe.bounds.spectrum import prove_sharply_if_needed
 from certfe.budget import announce
 from certfe.chains import Chain, ExactMatrix
 from certfe.errors import NotProved
@@ -125,6 +126,9 @@ class Certificate:
 
     def verify(self) -> Enclosure:
         """The interval that is proved, which lies inside the claim. Raises `NotProved` otherwise."""
+        return prove_sharply_if_needed(self._verify)
+
+    def _verify(self) -> Enclosure:
         proved = self.statement.prove(self.evidence)
         if proved not in self.claim and proved.overlaps(self.claim) and proved.width < 16 * self.claim.width:
             # Another LAPACK makes other guesses, which can change the rounding a little. More bits outweigh that.

@@ -135,6 +135,10 @@ class Chain:
         return self._sum_of_terms(self.period, self.reach * self.period)
 
     @cached_property
+    def centred_unit_term(self) -> ExactMatrix:
+        return self.unit_term.traceless()
+
+    @cached_property
     def unit_space(self) -> Space:
         return self._space(self.unit_term, self.period)
 
@@ -192,8 +196,10 @@ class Chain:
         for start, term in enumerate(terms):
             span = sites_of(term, self.dim)
             where = "every site i" if self.period == 1 else f"every site i ≡ {start} mod {self.period}"
-            entries = [f"{symbol}[{i}][{j}] = {text}" for i, j, text in term.entry_texts()]
-            listed = f"{len(entries)} entries not zero" if len(entries) > most else ", ".join([*entries, "all else 0"])
+            if (count := term.count_places()) > most:
+                listed = f"{count} entries not zero"
+            else:
+                listed = ", ".join([*(f"{symbol}[{i}][{j}] = {x}" for i, j, x in term.entry_texts()), "all else 0"])
             lines.append(f"on sites i..i+{span - 1}, for {where}, the {term.size}×{term.size} term with {listed}")
         return "; ".join(lines)
 

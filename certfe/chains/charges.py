@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from flint import fmpz_mat
 
 from certfe.balls import Space
+from certfe.budget import paced
 from certfe.chains.exact import ExactMatrix
 
 
@@ -18,13 +19,29 @@ def conserved_charges(terms: Iterable[ExactMatrix], dim: int) -> Space:
     """
     changes = {_counts(0, dim, dim)}  # state 0 has charge 0, as the number of sites tells no states apart
     for term in terms:
-        counts = [_counts(state, term.size, dim) for state in range(term.size)]
-        pairs = {(counts[row], counts[col]) for row, col, _ in term.entries}
-        changes |= {tuple(a - b for a, b in zip(*pair, strict=True)) for pair in pairs}
+        changes |= _spanning_changes(term, dim)
     relations = [[int(x) for x in row] for row in fmpz_mat([list(c) for c in sorted(changes)]).hnf().tolist()[:dim]]
     moduli, basis = _diagonalise(relations, dim)
     kept = [k for k, modulus in enumerate(moduli) if modulus != 1]
     return Space.site(([row[k] for k in kept] for row in basis), [moduli[k] for k in kept])
+
+
+def _spanning_changes(term: ExactMatrix, dim: int) -> set[tuple[int, ...]]:
+    """Few changes, whose sums give all: from each count of states to the leader of those that the term joins."""
+    counts = [_counts(state, term.size, dim) for state in range(term.size)]
+    leader_of = {count: state for state, count in enumerate(counts)}
+    leaders = [leader_of[count] for count in counts]
+
+    def leader(state: int) -> int:
+        while leaders[state] != state:
+            leaders[state] = leaders[leaders[state]]
+            state = leaders[state]
+        return state
+
+    for row, col, _ in paced(term.entries):
+        if row != col:
+            leaders[leader(row)] = leader(col)
+    return {tuple(a - b for a, b in zip(count, counts[leader(x)], strict=True)) for count, x in leader_of.items()}
 
 
 def _counts(state: int, size: int, dim: int) -> tuple[int, ...]:

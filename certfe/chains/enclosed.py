@@ -11,7 +11,9 @@ from typing import NamedTuple
 from flint import arb, ctx
 
 from certfe.balls.scalars import approx_log2, ball, ends
+from certfe.budget import paced
 from certfe.chains.exact import ExactMatrix
+from certfe.threads import one_at_a_time
 
 PRECISION = 256
 _KEPT_BITS = 212  # fewer, so that Arb's last bits reach neither a certificate nor a sweep's fingerprint
@@ -34,10 +36,16 @@ def product(constants: Constants) -> arb:
     return math.prod((ball(x.lower).union(ball(x.upper)) for x in constants), start=arb(1))
 
 
+@one_at_a_time
+def _ends_of(constants: Constants) -> tuple[Fraction, Fraction]:
+    with ctx.workprec(PRECISION):
+        return ends(product(constants))
+
+
 def norm_bound(matrix: ExactMatrix) -> Fraction:
     """At least the spectral norm of a Hermitian matrix: its largest sum of absolute values along a row."""
     rows: dict[int, Fraction] = Counter()  # type: ignore[assignment]
-    for (row, _, radicand), value in matrix.entries.items():
+    for (row, _, radicand), value in paced(matrix.entries.items()):
         rows[row] += abs(value) * (math.isqrt(abs(radicand) - 1) + 1)
     return max(rows.values(), default=Fraction(0))
 
@@ -47,8 +55,7 @@ def rounded(pieces: Pieces) -> tuple[ExactMatrix, Fraction]:
     total, error = pieces[()], Fraction(0)
     for constants, matrix in pieces.items():
         if constants:
-            with ctx.workprec(PRECISION):
-                lower, upper = ends(product(constants))
+            lower, upper = _ends_of(constants)
             unit = Fraction(2) ** (math.floor(approx_log2(max(-lower, upper))) - _KEPT_BITS)
             centre = round(upper / unit) * unit
             total += matrix * centre

@@ -11,6 +11,7 @@ import numpy as np
 from flint import fmpq, fmpz
 
 from certfe.balls.numbers import exact_complex
+from certfe.budget import paced
 from certfe.chains.exact import ExactMatrix, Key
 from certfe.errors import BadInput
 
@@ -48,13 +49,13 @@ def without_dims(matrices: Sequence[Any], dim: Any) -> tuple[list[Any], Any]:
 
 def hermitian_within(matrix: ExactMatrix, tolerance: Fraction) -> tuple[ExactMatrix, tuple[str, ...]]:
     """The Hermitian part, if it differs by no more than `tolerance` times the largest entry."""
-    adjoint = matrix.adjoint()
-    if matrix == adjoint:
+    if matrix.is_hermitian:
         return matrix, ()
-    (row, col, _), worst = max((matrix - adjoint).entries.items(), key=lambda item: abs(item[1]))
-    if abs(worst) <= tolerance * max(map(abs, matrix.entries.values())):
+    (row, col, _), worst = max(paced((matrix - matrix.adjoint()).entries.items()), key=lambda item: abs(item[1]))
+    if abs(worst) <= tolerance * max(map(abs, paced(matrix.entries.values()))):
         return matrix.hermitian_part(), (SYMMETRISED,)
-    texts = {(i, j): text[:50] for i, j, text in matrix.entry_texts()}
+    pair = ExactMatrix(matrix.size, (x for x in matrix.entries.items() if {*x[0][:2]} == {row, col}))
+    texts = {(i, j): text[:50] for i, j, text in pair.entry_texts()}
     mirrored = "is not real" if row == col else f"is not the conjugate of [{col}][{row}] = {texts.get((col, row), 0)}"
     raise BadInput(f"the matrix is not Hermitian: entry [{row}][{col}] = {texts.get((row, col), 0)} {mirrored}")
 

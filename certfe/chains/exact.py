@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from flint import fmpz
@@ -13,10 +16,12 @@ from certfe.balls import BallMatrix, Space, limbs
 from certfe.balls.enclosure import exact_text
 from certfe.balls.layout import layout_holding, places
 from certfe.balls.scalars import approx_log2, dyadic
+from certfe.budget import paced, require_memory, require_time
 from certfe.errors import BadInput
 
 Key = tuple[int, int, int]  # row, column, radicand
 MAX_RADICAND = 2**64
+_BYTES_PER_ENTRY, _OPERATIONS_PER_LIMB = 150, 1000
 
 
 class ExactMatrix:
@@ -28,10 +33,12 @@ class ExactMatrix:
 
     def __init__(self, size: int, summands: Iterable[tuple[Key, Fraction | int]] = ()) -> None:
         totals: dict[Key, Fraction | int] = {}
-        for key, value in summands:
+        for key, value in paced(summands):
             totals[key] = totals[key] + value if key in totals else value
         self.size = size
-        self.entries: Mapping[Key, Fraction] = {key: Fraction(value) for key, value in totals.items() if value}
+        self.entries: Mapping[Key, Fraction] = {
+            key: x if type(x) is Fraction else Fraction(x) for key, x in paced(totals.items()) if x
+        }
 
     @staticmethod
     def diagonal(values: Iterable[Fraction | int]) -> ExactMatrix:
@@ -62,14 +69,20 @@ class ExactMatrix:
         return isinstance(other, ExactMatrix) and (self.size, self.entries) == (other.size, other.entries)
 
     def __hash__(self) -> int:
-        return hash((self.size, frozenset(self.entries.items())))
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.size, sum(hash((key, x.numerator, x.denominator)) for key, x in paced(self.entries.items()))))
 
     def __repr__(self) -> str:
         return f"ExactMatrix({self.size}, {sorted(self.entries.items())})"
 
     def __add__(self, other: ExactMatrix) -> ExactMatrix:
         self._require_same_size(other)
-        return ExactMatrix(self.size, [*self.entries.items(), *other.entries.items()])
+        if not (self.entries and other.entries):
+            return self if self.entries else other
+        return ExactMatrix(self.size, itertools.chain(self.entries.items(), other.entries.items()))
 
     def __neg__(self) -> ExactMatrix:
         return self * -1
@@ -85,7 +98,7 @@ class ExactMatrix:
     def __matmul__(self, other: ExactMatrix) -> ExactMatrix:
         self._require_same_size(other)
         by_row: dict[int, list[tuple[int, int, Fraction]]] = {}
-        for (row, col, radicand), value in other.entries.items():
+        for (row, col, radicand), value in paced(other.entries.items()):
             by_row.setdefault(row, []).append((col, radicand, value))
         return ExactMatrix(
             self.size,
@@ -108,6 +121,9 @@ class ExactMatrix:
 
     def padded(self, left: int, right: int) -> ExactMatrix:
         """1⊗X⊗1, with identities of these dimensions."""
+        if left == right == 1:
+            return self
+        require_memory(_BYTES_PER_ENTRY * len(self.entries) * left * right)
         return ExactMatrix(
             left * self.size * right,
             (
@@ -121,11 +137,20 @@ class ExactMatrix:
     def adjoint(self) -> ExactMatrix:
         return ExactMatrix(self.size, (((j, i, r), x if r > 0 else -x) for (i, j, r), x in self.entries.items()))
 
+    @cached_property
+    def is_hermitian(self) -> bool:
+        entries = self.entries
+        return all(entries.get((j, i, r)) == (x if r > 0 else -x) for (i, j, r), x in paced(entries.items()))
+
     def hermitian_part(self) -> ExactMatrix:
         return (self + self.adjoint()) * Fraction(1, 2)
 
     def mean(self) -> ExactMatrix:
         """tr X / size, as a 1×1 matrix."""
+        return self._mean
+
+    @cached_property
+    def _mean(self) -> ExactMatrix:
         return ExactMatrix(1, (((0, 0, r), x / self.size) for (i, j, r), x in self.entries.items() if i == j))
 
     def traceless(self) -> ExactMatrix:
@@ -135,22 +160,24 @@ class ExactMatrix:
         """The X_ab that are not zero in X = Σ |a⟩⟨b| ⊗ X_ab, where a and b run to `dim`."""
         rest = self.size // dim
         parts: dict[tuple[int, int], list[tuple[Key, Fraction]]] = {}
-        for (i, j, r), value in self.entries.items():
+        for (i, j, r), value in paced(self.entries.items()):
             parts.setdefault((i // rest, j // rest), []).append(((i % rest, j % rest, r), value))
         return {corner: ExactMatrix(rest, summands) for corner, summands in parts.items()}
 
-    @property
+    @cached_property
     def is_real(self) -> bool:
         return all(radicand > 0 for _, _, radicand in self.entries)
 
     def approx_log2_size(self) -> float:
         """About log₂ of the largest entry, for planning; -inf for zero."""
-        return max((approx_log2(x) + math.log2(abs(r)) / 2 for (_, _, r), x in self.entries.items()), default=-math.inf)
+        sizes = (approx_log2(x) + math.log2(abs(r)) / 2 for (_, _, r), x in paced(self.entries.items()))
+        return max(sizes, default=-math.inf)
 
     def floats(self) -> np.ndarray:
         """An approximation, for searches. The entries must be within the range of floats."""
+        require_memory(8 * self.size**2 * (1 if self.is_real else 2))
         array = np.zeros((self.size, self.size), float if self.is_real else complex)
-        for (i, j, r), value in self.entries.items():
+        for (i, j, r), value in paced(self.entries.items()):
             array[i, j] += float(value) * (math.sqrt(r) if r > 0 else 1j * math.sqrt(-r))
         return array
 
@@ -158,18 +185,24 @@ class ExactMatrix:
         """An enclosure: each summand is cut towards zero, by less than one unit (proofs/balls.md, Lemma 10)."""
         if space.dim != self.size:
             raise ValueError("the matrix does not fit the space")
-        keys = np.array([(i, j, r < 0) for i, j, r in self.entries], np.intp).reshape(-1, 3)
+        keys = np.array([(i, j, r < 0) for i, j, r in paced(self.entries)], np.intp).reshape(-1, 3)
         layout = layout_holding(space, space, *keys.T)
         exponent = math.floor(self.approx_log2_size() if self.entries else 0) - prec - limbs.BITS
         per_unit = Fraction(2) ** -exponent
-        integers, cuts = np.zeros(layout.size, object), np.zeros(layout.size, np.int64)
-        for at, ((_, _, r), value) in zip(places(layout, *keys.T), self.entries.items(), strict=True):
+        require_time(_OPERATIONS_PER_LIMB * layout.size * limbs.count_for(prec))
+        integers, cuts = Counter[int](), Counter[int]()
+        for at, ((_, _, r), value) in paced(zip(places(layout, *keys.T), self.entries.items(), strict=True)):
             square = (value * per_unit) ** 2 * abs(r)
             root = math.isqrt(math.floor(square))
             integers[at] += root if value > 0 else -root
             cuts[at] += root * root != square
-        rounding = dyadic(int(cuts.max(initial=0)) * layout.unit_norm, exponent)
-        return BallMatrix.from_integers(layout, integers, exponent, prec).widened(rounding).at(prec)
+        rounding = dyadic(max(cuts.values(), default=0) * layout.unit_norm, exponent)
+        values, filled = np.array([*integers.values()], object), np.array([*integers], np.intp)
+        return BallMatrix.from_integers(layout, values, exponent, prec, filled).widened(rounding).at(prec)
+
+    def count_places(self) -> int:
+        """How many entries are not zero."""
+        return len(np.unique(np.fromiter((i * self.size + j for i, j, _ in self.entries), np.int64)))
 
     def entry_texts(self) -> Iterator[tuple[int, int, str]]:
         """Row, column and exact value of each entry that is not zero."""

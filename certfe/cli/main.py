@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import argparse
-import os
+import io
 import re
 import sys
+import traceback
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 
 from certfe import __version__
+from certfe.budget import OutOfTime
 from certfe.cli.commands import compare, free_energy, marginal, models, observe, sweep, table, verify
-from certfe.cli.options import Status
-from certfe.cli.progress import progress_display
+from certfe.cli.options import Status, memory_limit_of
+from certfe.cli.progress import discard, progress_display, tell
+from certfe.console import fall_back_to_words
 from certfe.errors import BadInput, InternalError, NotProved
+from certfe.machine import fit_blas_to_address_space
 
 COMMANDS = (free_energy, observe, marginal, compare, sweep, table, verify, models)
 
@@ -37,32 +42,55 @@ def _as_value(argument: str) -> str:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")  # β on a console that lacks it
-    arguments = _parser().parse_args([_as_value(x) for x in (sys.argv[1:] if argv is None else argv)])
+    """Output is written in one place, so that a failure to write is never taken for a verdict."""
+    if sys.stderr is None:
+        sys.stderr = io.StringIO()
+    if sys.stdout is None:
+        return _fail(Status.BAD_INPUT, "error: standard output is closed")
+    fall_back_to_words(otherwise="backslashreplace")
+    output = io.StringIO()
     try:
-        with progress_display():
-            status = arguments.run(arguments)
-        sys.stdout.flush()
-        return int(status)
+        with redirect_stdout(output):
+            status = _run(sys.argv[1:] if argv is None else argv)
+    except SystemExit:  # from argparse, which may have printed help
+        if failure := _write(output.getvalue()):
+            return failure
+        raise
+    return _write(output.getvalue()) or status
+
+
+def _run(argv: Sequence[str]) -> int:
+    arguments = _parser().parse_args([_as_value(x) for x in argv])
+    try:
+        fit_blas_to_address_space()
+        with progress_display(), memory_limit_of(arguments):
+            return int(arguments.run(arguments))
     except BadInput as error:
         return _fail(Status.BAD_INPUT, f"error: {error}")
-    except MemoryError:
-        return _fail(Status.BAD_INPUT, "error: this does not fit in memory; ask for a smaller size or fewer digits")
+    except MemoryError as error:
+        return _fail(Status.BAD_INPUT, f"error: too little memory: {str(error) or 'ask for something smaller'}")
+    except OutOfTime as error:
+        return _fail(Status.BAD_INPUT, f"error: {error}")
     except NotProved as error:
         return _fail(Status.NOT_PROVED, f"not proved: {error}")
-    except InternalError as error:
-        return _fail(
-            Status.INTERNAL_ERROR, f"INTERNAL ERROR in version {__version__}: {error}\ncommand: {argv or sys.argv}"
-        )
     except KeyboardInterrupt:
         return _fail(Status.INTERRUPTED, "interrupted before anything was proved")
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again on exit
-        return int(Status.BROKEN_PIPE)
+    except Exception as error:  # Python's own status for it would be 1, which means "refuted"
+        cause = error if isinstance(error, InternalError) else traceback.format_exc()
+        return _fail(Status.INTERNAL_ERROR, f"INTERNAL ERROR in version {__version__}: {cause}\ncommand: {list(argv)}")
+
+
+def _write(text: str) -> int:
+    try:
+        print(text, end="", flush=True)
+    except OSError as error:
+        discard(sys.stdout)
+        if isinstance(error, BrokenPipeError):
+            return int(Status.BROKEN_PIPE)
+        return _fail(Status.BAD_INPUT, f"error: cannot write to standard output: {error.strerror or error}")
+    return 0
 
 
 def _fail(status: Status, message: str) -> int:
-    print(f"certfe: {message}", file=sys.stderr)
+    tell(f"certfe: {message}\n")
     return int(status)

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any
 
+from certfe.budget import limited_to, now
 from certfe.errors import BadInput
 
 if TYPE_CHECKING:
@@ -73,6 +76,25 @@ def add_certificate(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def memory_limit_of(arguments: argparse.Namespace) -> AbstractContextManager[None]:
+    """It holds for the whole command, from the reading of its input on."""
+    if getattr(arguments, "memory_limit", None) is None:
+        return nullcontext()
+    from certfe.api.calls import within_memory
+
+    return within_memory(arguments.memory_limit)
+
+
+def values_of(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Options as keywords. Call it after `chain_of`, for what that took is deducted from the time limit."""
+    given = {name: getattr(arguments, name, None) for name in names}
+    if given.get("time_limit") is not None:
+        from certfe.api.arguments import seconds_from
+
+        given["time_limit"] = max(seconds_from(given["time_limit"]) - arguments.reading_seconds, 1e-3)
+    return given
+
+
 def parameters_of(arguments: argparse.Namespace) -> dict[str, str]:
     parameters = {}
     for setting in arguments.parameter:
@@ -86,11 +108,15 @@ def parameters_of(arguments: argparse.Namespace) -> dict[str, str]:
 
 
 def chain_of(arguments: argparse.Namespace, **more_parameters: Any) -> Chain:
+    from certfe.api.arguments import seconds_from
     from certfe.formats.hamiltonians.load import load_chain
 
     parameters = parameters_of(arguments) | more_parameters
     model = arguments.model.strip()
-    chain = load_chain(
-        model, parameters, spin=arguments.spin, dim=arguments.dim, kind=arguments.kind, encoding=arguments.encoding
-    )
+    began = now()
+    with limited_to(seconds_from(getattr(arguments, "time_limit", None), math.inf)):
+        chain = load_chain(
+            model, parameters, spin=arguments.spin, dim=arguments.dim, kind=arguments.kind, encoding=arguments.encoding
+        )
+    arguments.reading_seconds = now() - began
     return chain if arguments.uncertainty is None else chain.with_uncertainty(arguments.uncertainty)

@@ -2,17 +2,33 @@
 
 from __future__ import annotations
 
+import os
 import shutil
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import TextIO
 
 from certfe.budget import progress
 
 _QUIET_SECONDS = 2.0
 _LOG_EVERY_SECONDS = 5.0
+
+
+def tell(text: str) -> None:
+    """Write to standard error. If that fails, the work and its status still stand."""
+    try:
+        print(text, end="", file=sys.stderr, flush=True)
+    except OSError:
+        discard(sys.stderr)
+
+
+def discard(stream: TextIO) -> None:
+    """Drop what a stream could not take, or Python would try again on exit and change the status."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 class _Display:
@@ -27,7 +43,7 @@ class _Display:
         with self.lock:
             self.activity = activity
             if not activity and self.drawn:
-                print("\r\033[K", end="", file=sys.stderr, flush=True)
+                tell("\r\033[K")
                 self.drawn = False
 
     def tick(self) -> None:
@@ -37,12 +53,10 @@ class _Display:
             with self.lock:
                 line = f"[{time.monotonic() - self.began:4.0f} s] {self.activity}"
                 if self.activity and self.on_terminal:
-                    print(
-                        f"\r\033[K{line[: shutil.get_terminal_size().columns - 1]}", end="", file=sys.stderr, flush=True
-                    )
+                    tell(f"\r\033[K{line[: shutil.get_terminal_size().columns - 1]}")
                     self.drawn = True
                 elif self.activity not in ("", self.logged):
-                    print(line, file=sys.stderr, flush=True)
+                    tell(f"{line}\n")
                     self.logged = self.activity
 
 

@@ -8,6 +8,7 @@ import os
 import re
 from dataclasses import dataclass
 
+from certfe.budget import GRACE_SECONDS, checkpoint
 from certfe.errors import BadInput
 
 MAX_FILE_BYTES = 32 * 2**20
@@ -121,6 +122,7 @@ def split_table(text: str) -> Table:
         raise BadInput(f"the file has more than {MAX_CELLS} cells")
     comments, lines = {}, {}
     for number, line in enumerate(text.split("\n"), 1):
+        checkpoint(GRACE_SECONDS)
         if mark := _COMMENT_LINE.match(line):
             comments[number] = line[mark.end() :].lstrip(" ")
         elif (line := _TRAILING_COMMENT.split(line, 1)[0]).strip(' \t,;"') and not re.fullmatch('"?sep=."?', line):
@@ -164,6 +166,7 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _cells(line: str, delimiter: str, number: int) -> tuple[str, ...]:
+    checkpoint(GRACE_SECONDS)
     line = line.strip(" ").removesuffix(";" if delimiter != ";" else "")
     if delimiter == " ":
         line = " ".join(line.split())

@@ -10,7 +10,7 @@ from typing import Any
 
 from certfe.balls import Enclosure
 from certfe.balls.scalars import approx_log2
-from certfe.bounds.elementary import centred_spectrum
+from certfe.bounds.elementary import centred_spectrum, sharpen_spectrum
 from certfe.bounds.free_energy import Conclusion, Finding, conclude
 from certfe.bounds.routes import ROUTES
 from certfe.budget import OutOfTime, time_share, usable_memory
@@ -95,6 +95,8 @@ class Planner:
     def refine(self, width: Fraction) -> Enclosure:
         """Work until the interval is this narrow, time is up, or nothing more can be gained. Ctrl-C passes through."""
         aim = self._aim(width)
+        if self._own_width() > aim and sharpen_spectrum(self.chain):
+            self._concluded = None
         if self._own_width() > aim:
             spread = centred_spectrum(self.chain).width / self.chain.period
             cold = self.beta is None or self.beta * spread > _COLD

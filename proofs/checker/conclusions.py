@@ -18,7 +18,7 @@ from .matrices import from_exact
 from .mirror import mirror
 from .precision import bits
 from .reading import Certificate
-from .spectra import bottom, top
+from .spectra import spectrum
 from .transfer import spectral_radius, transfer
 from .values import MAX_INTEGER
 
@@ -37,7 +37,7 @@ def free_energies(c: Certificate, effort: int) -> Callable[[fmpq, fmpq], Interva
     def direct(t: fmpq, coupling: fmpq) -> Interval:
         chain = c.chain.coupled(coupling, c.operators)
         sites = len(chain.terms)
-        pressure = elementary(from_exact(chain.blocked(sites, chain.reach()), 1 / t), chain.dim**sites)
+        pressure = elementary(from_exact(chain.blocked(sites, chain.reach()), 1 / t), chain.dim**sites, effort)
         return meet([times(pressure, -t / sites), *witnessed[coupling].get(t, [])])
 
     def free_energy(temperature: fmpq, coupling: fmpq) -> Interval:
@@ -66,10 +66,10 @@ def slope(g: Callable[[fmpq], Interval], at: fmpq, others: Iterable[fmpq], known
     return lower, upper
 
 
-def mean_range(operators: list[Exact]) -> Interval:
+def mean_range(operators: list[Exact], effort: int) -> Interval:
     """thermodynamics.md, Lemma 2."""
-    matrices = [from_exact(operator, fmpq(1)) for operator in operators]
-    return below(sum(map(bottom, matrices)) / len(matrices)), above(sum(map(top, matrices)) / len(matrices))
+    lowers, uppers = zip(*(spectrum(from_exact(operator, fmpq(1)), effort) for operator in operators), strict=True)
+    return below(sum(lowers) / len(operators)), above(sum(uppers) / len(operators))
 
 
 def response(first: Interval, second: Interval, step: fmpq) -> Interval:
@@ -99,14 +99,16 @@ def enclose(c: Certificate, effort: int) -> Interval:
     require(c.quantity != "heat-capacity" or c.step < temperature, "the step must be below the temperature")
 
     def energy(t: fmpq) -> Interval:
-        return slope(lambda b: times(f(1 / b, zero), b), 1 / t, betas, widen(mean_range(c.chain.terms), c.uncertainty))
+        known = widen(mean_range(c.chain.terms, effort), c.uncertainty)
+        return slope(lambda b: times(f(1 / b, zero), b), 1 / t, betas, known)
 
     def entropy() -> Interval:
         known = below(-arb(c.chain.dim).log()), arb(0)
         return times(slope(lambda t: f(t, zero), temperature, [1 / b for b in betas], known), fmpq(-1))
 
     def expectation(at: fmpq) -> Interval:
-        return slope(lambda x: f(temperature, x), at, [item.coupling for item in c.evidence], mean_range(c.operators))
+        couplings = [item.coupling for item in c.evidence]
+        return slope(lambda x: f(temperature, x), at, couplings, mean_range(c.operators, effort))
 
     return {
         "free-energy": lambda: f(temperature, zero),

@@ -58,6 +58,18 @@ def bottom(x: Matrix) -> arb:
     return below(-top(x * -1))
 
 
+def spectrum(x: Matrix, effort: int) -> Interval:
+    """Holds the eigenvalues of a Hermitian X. A first attempt on a large X has only pressure.md, Lemma "Gershgorin"."""
+    lowers, uppers = [], []
+    for i, row in enumerate(x.rows):
+        centre, radius = row.get(i, arb(0)).real, sum((value.abs_upper() for j, value in row.items() if j != i), arb(0))
+        lowers.append(below(centre - radius))
+        uppers.append(above(centre + radius))
+    if x.size > 128 and effort == 1:
+        return min(lowers), max(uppers)
+    return max(min(lowers), bottom(x)), min(max(uppers), top(x))
+
+
 def ratio_bounds(y: Matrix, z: Matrix) -> Interval:
     """Prove Z > 0, and return a and b with aZ ≤ Y ≤ bZ, for Hermitian Y and Z.
 

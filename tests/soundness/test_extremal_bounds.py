@@ -9,7 +9,7 @@ from flint import arb, ctx
 from mpmath import mp
 
 from certfe.balls import BallMatrix, Enclosure, Space
-from certfe.bounds import derivatives, elementary, entropy, free_energy, markov, mirror, transfer
+from certfe.bounds import derivatives, elementary, entropy, free_energy, markov, mirror, spectrum, transfer
 from certfe.bounds.free_energy import Conclusion, End, Evidence, Finding
 from certfe.bounds.pressure import PressureBounds, hermitian_witness
 from certfe.chains import Chain, ExactMatrix, models
@@ -27,6 +27,16 @@ def test_the_elementary_bounds_are_attained():
     assert_encloses(elementary.pressure(FREE, ONE, 10), LOG_3, 0.01)
     cold = elementary.pressure(models.ising(g=0), Fraction(20), 66)
     assert_encloses(cold, -20 * oracles.classical_ising(20), 20.001)
+
+
+def test_the_discs_are_attained():
+    third = Fraction(1, 3)
+    found = spectrum.gershgorin_range(ExactMatrix.diagonal([third, -2 * third]))
+    assert_encloses(found, third, 1.001)
+    assert_encloses(found, -2 * third, 1.001)
+    turn = ExactMatrix(2, [((0, 1, -2), third), ((1, 0, -2), -third)])
+    for sign in (1, -1):
+        assert_encloses(spectrum.gershgorin_range(turn), sign * third * precisely(mp.sqrt, 2), 0.943)
 
 
 def test_the_mean_of_a_term_rounds_outward():

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import math
 
 import certfe
+from certfe.budget import GRACE_SECONDS, limited_to
 from certfe.cli import options
 from certfe.cli.options import Status
 from certfe.cli.output import chain_fields, chain_rows, emit, interval_fields, report
@@ -41,8 +43,9 @@ def register(commands: options.Commands) -> None:
 
 def _free_energy(arguments: argparse.Namespace) -> Status:
     names = ("beta", "temperature", "width", "method", "window", "time_limit", "memory_limit", "certificate")
-    given = {name: getattr(arguments, name) for name in names}
-    return report(arguments, "f", lambda: certfe.free_energy(options.chain_of(arguments), **given))
+    return report(
+        arguments, "f", lambda: certfe.free_energy(options.chain_of(arguments), **options.values_of(arguments, names))
+    )
 
 
 def _radius(arguments: argparse.Namespace) -> Status:
@@ -51,13 +54,14 @@ def _radius(arguments: argparse.Namespace) -> Status:
 
 
 def _tail(arguments: argparse.Namespace) -> Status:
-    from certfe.api.arguments import beta_from
+    from certfe.api.arguments import beta_from, seconds_from
     from certfe.balls import Enclosure
     from certfe.balls.enclosure import exact_text, rounded_up
     from certfe.planner.radius import paper_constants
 
     chain, beta = options.chain_of(arguments), beta_from(arguments.beta, arguments.temperature)
-    tail = certfe.tail(chain, beta, arguments.window)
+    with limited_to(seconds_from(arguments.time_limit, math.inf) + GRACE_SECONDS):
+        tail = certfe.tail(chain, beta, arguments.window)
     bound = "inf" if tail.bound is None else rounded_up(tail.bound, 4)
     paper_g, paper_tail = paper_constants(tail.spread, tail.window)
     document = {

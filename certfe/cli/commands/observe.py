@@ -51,10 +51,12 @@ def _add_options(parser: argparse.ArgumentParser, default_width: str, has_step: 
 
 def _observe(arguments: argparse.Namespace) -> Status:
     names = ("beta", "temperature", "width", "step", "time_limit", "memory_limit", "certificate")
-    given = {name: getattr(arguments, name, None) for name in names}
     symbol = _SYMBOLS.get(arguments.quantity.strip().lower().replace("_", "-"), "⟨O⟩")
     return report(
-        arguments, symbol, lambda: certfe.observe(options.chain_of(arguments), arguments.quantity, **given), _rows
+        arguments,
+        symbol,
+        lambda: certfe.observe(options.chain_of(arguments), arguments.quantity, **options.values_of(arguments, names)),
+        _rows,
     )
 
 

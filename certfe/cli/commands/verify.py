@@ -14,11 +14,13 @@ from certfe.errors import NotProved
 def register(commands: options.Commands) -> None:
     parser = options.add_command(commands, "verify", "prove a certificate's claim again, with no search", _verify)
     parser.add_argument("file", metavar="FILE", help="written by --certificate")
+    parser.add_argument("--time-limit", metavar="S", help="in seconds (default 600); past it the status is 2")
+    parser.add_argument("--memory-limit", metavar="GB", help="in gigabytes (default: half of the machine's)")
 
 
 def _verify(arguments: argparse.Namespace) -> Status:
     try:
-        result = certfe.verify(arguments.file)
+        result = certfe.verify(arguments.file, time_limit=arguments.time_limit, memory_limit=arguments.memory_limit)
     except NotProved as error:
         emit(arguments, {"proved": False, "reason": str(error)}, f"NOT PROVED: {error}")
         return Status.NOT_PROVED

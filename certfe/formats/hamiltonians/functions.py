@@ -24,6 +24,7 @@ from certfe.formats.hamiltonians.polynomials import (
     scaled,
     written,
 )
+from certfe.threads import one_at_a_time
 
 FUNCTIONS = ("sqrt", "exp", "cos", "sin", "tan", "cosh", "sinh", "tanh", "log", "atan", "arctan")
 IMAGINARY = ExactMatrix.sqrt(-1)
@@ -32,6 +33,7 @@ _AT_ZERO = {"exp": 1, "cosh": 1, "sinh": 0, "tanh": 0, "atan": 0}
 _COSINES = [{1: 4}, {6: 1, 2: 1}, {3: 2}, {2: 2}, {1: 2}, {6: 1, 2: -1}, {}]  # 4 cos(kπ/12), as multiples of roots
 
 
+@one_at_a_time
 def _enclosed(text: str, value: Callable[[], arb]) -> Polynomial:
     if len(text) > _LONGEST_TEXT:
         raise BadInput("the functions are nested too deeply, or their arguments are too long")

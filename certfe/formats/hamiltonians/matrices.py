@@ -9,6 +9,7 @@ import warnings
 
 import numpy as np
 
+from certfe.budget import GRACE_SECONDS, checkpoint
 from certfe.chains.entries import MAX_DENSE_SIZE
 from certfe.errors import BadInput
 from certfe.formats.text import Row, looks_like_number, split_table
@@ -44,6 +45,7 @@ def text_matrix(text: str) -> list[Row]:
     if not rows:
         raise BadInput("the file holds no rows of numbers")
     for row in rows:
+        checkpoint(GRACE_SECONDS)
         if row.cells[1:] == ("*",):
             raise BadInput(f"line {row.line} scales a rounded display; save the matrix with writematrix or save -ascii")
         if len(row.cells) != len(rows[0].cells):

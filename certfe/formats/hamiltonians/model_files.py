@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from certfe.balls.numbers import whole_number
+from certfe.budget import GRACE_SECONDS, checkpoint
 from certfe.chains import Chain, ExactMatrix
 from certfe.chains.enclosed import Constants, Pieces
 from certfe.chains.entries import MAX_DENSE_SIZE, ROUNDING, hermitian_matrix
@@ -223,6 +224,7 @@ def _exact(rows: list[Row], reader: Reader) -> tuple[Pieces, tuple[str, ...]]:
             raise BadInput(
                 f"the matrix is not square: it has {len(rows)} rows, but row {i} has length {len(row.cells)}"
             )
+        checkpoint(GRACE_SECONDS)
         for j, cell in enumerate(row.cells):
             value = values.get(cell) if isinstance(cell, str) else None
             if value is None:

@@ -10,7 +10,7 @@ import threading
 import traceback
 from typing import Any
 
-from certfe.budget import limited_to, usable_memory
+from certfe.budget import limited_to, memory_limited_to, usable_memory
 from certfe.errors import CertfeError, InternalError, NotProved
 from certfe.planner import Planner
 from certfe.studies.quantities import narrowed, refinable
@@ -21,7 +21,7 @@ from certfe.studies.sweeps.workers import Outcome, Task
 def _solve(task: Task, starts: dict[str, Any], memory: float) -> Outcome:
     """Starts from the witnesses of the last task, and leaves its own in their place."""
     try:
-        with limited_to(task.seconds):
+        with limited_to(task.seconds), memory_limited_to(memory):
             planner = Planner(task.chain, task.beta, starts=starts, memory=memory)
             enclosure = narrowed(work := refinable(planner, task.quantity), task.width)
         if task.certified:  # such tasks are for unrelated chains, so they share no witnesses

@@ -23,6 +23,7 @@ from pathlib import Path
 from certfe.balls import Enclosure
 from certfe.chains import Chain
 from certfe.errors import CertfeError, NotProved
+from certfe.machine import inherited_cap
 
 _ATTEMPTS = 3
 _THREAD_SETTINGS = (
@@ -81,7 +82,7 @@ class Worker:
         return NotProved(f"its worker process died {_ATTEMPTS} times, perhaps for lack of memory")
 
     def _start(self) -> subprocess.Popen[bytes]:
-        environment = os.environ | dict.fromkeys(_THREAD_SETTINGS, str(self.threads))
+        environment = os.environ | dict.fromkeys(_THREAD_SETTINGS, str(self.threads)) | inherited_cap()
         environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
         command = [sys.executable, "-P", "-m", "certfe.studies.sweeps.worker_main", str(self.sharers)]
         # In its own session, Ctrl-C reaches only the parent.

@@ -1,0 +1,63 @@
+"""What surrounds every call of a public function."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import Any
+
+from certfe.api.arguments import bytes_from, seconds_from
+from certfe.budget import OutOfTime, announce, limited_to, memory_limited_to, require_memory, usable_memory
+from certfe.errors import BadInput
+from certfe.files import PathLike
+from certfe.threads import one_at_a_time
+
+_CHECKING_SECONDS = 600
+
+
+@contextmanager
+def within_memory(memory_limit: Any) -> Iterator[None]:
+    """A limit that is met before there is any answer becomes `BadInput`."""
+    with memory_limited_to(bytes_from(memory_limit)):
+        try:
+            yield
+        except MemoryError:
+            raise BadInput(
+                f"this does not fit in {usable_memory() / 1e9:.3g} GB of memory; allow more, or ask for less"
+            ) from None
+        except OutOfTime as error:
+            raise BadInput(str(error)) from None
+
+
+@contextmanager
+def checking(path: PathLike, time_limit: Any) -> Iterator[None]:
+    """A certificate that meets a limit is neither proved nor refuted."""
+    seconds = seconds_from(time_limit, _CHECKING_SECONDS)
+    announce(f"reading {path}")
+    try:
+        with limited_to(seconds):
+            require_memory(2 * os.path.getsize(path) if os.path.isfile(path) else 0)
+            yield
+    except MemoryError:
+        raise BadInput(f"{path} needs more memory than the {usable_memory() / 1e9:.3g} GB that it may have") from None
+    except OutOfTime:
+        raise BadInput(
+            f"{path} cannot be checked in {seconds:g} s, so its claim is neither proved nor refuted; "
+            "allow more time, or set the time limit to inf"
+        ) from None
+
+
+def public(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function as `certfe` offers it: safe among threads, and within its `memory_limit` from start to end."""
+
+    @one_at_a_time
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        __tracebackhide__ = True
+        with within_memory(keywords.get("memory_limit")):
+            return function(*arguments, **keywords)
+
+    call.__module__ = "certfe"  # where a pool of processes looks for it
+    return call
