@@ -6,7 +6,8 @@ hypothesis is written as `require(what must hold)`.
 
     the file        values, stored, witnesses, reading
     arithmetic      exact, intervals, matrices, spectra; precision, memory
-    the routes      elementary, transfer, markov; ends and rows, for mirror and for baths with its split and gap
+    the routes      elementary, transfer, markov; mirror with its families; baths with its split and gap
+    the last two    ends, rows; groups, twists, permutations, multiplets
     the claim       conclusions
     the program     command, statement, errors
 """

@@ -54,7 +54,8 @@ def ring_norms(fitted: Fitted, powers: list[int], mu: arb, sine: arb) -> tuple[l
     for j, m in enumerate(powers, 1):
         sites = [fitted.site] * j
         probed = pairing(y.bar(), sites, x.bar())
-        whole, projected = power_norms(mirrored_ring(sites, m), probed * probed / lengths, m, sine)
+        ring = mirrored_ring(sites, m, fitted.twists)
+        whole, projected = power_norms(ring, probed * probed / lengths, m, sine)
         t.append(above(whole / mu**j))
         q.append(above(projected / mu**j))
     return t, q

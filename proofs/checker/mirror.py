@@ -4,12 +4,13 @@ from typing import Any
 
 from flint import arb, ctx, fmpq
 
-from .ends import End, Site, bond_misfit, stored_end
+from .ends import End, Site, bond_misfit
 from .errors import require
 from .exact import Chain
+from .families import unpack
 from .intervals import Interval, above, below, root_above
 from .matrices import Matrix, from_dyadic, from_exact
-from .rows import mirrored_ring, norm_squared, pairing
+from .rows import mirrored_ring, norm_squared, pairing, uniform_ring
 
 
 def misfit(h: list[Matrix], even: Site, witness: dict[str, Any]) -> arb:
@@ -30,28 +31,31 @@ def moments(even: Site, baths: list[End]) -> tuple[arb, arb]:
     return z1 / (z0[0] * z0[-1]).sqrt(), (z2[0] / z0[0] + z2[-1] / z0[-1]) / 2
 
 
+def odd_gamma(y: arb, y_odd: arb, mu: arb, sites: int) -> arb:
+    """A γ for part 4 of the theorem, from Y(N) and Y(N + 1). Any c > 0 is valid, and the best has c = γ."""
+    s = root_above(y - mu**sites, sites)
+    excess = max(above(s * (y - mu**sites) + y_odd - mu ** (sites + 1)), arb(2) ** (-ctx.prec * (sites + 1)))
+    c = root_above(excess, sites + 1)
+    for _ in range(64):  # each round divides the error by N or more
+        c = root_above(excess / (s + c), sites)
+    return max(c, root_above(excess / (s + c), sites)) if c > 0 else arb("inf")
+
+
 def mirror(chain: Chain, beta: fmpq, witness: dict[str, Any]) -> Interval:
     """The theorem of mirror.md."""
-    d, terms, sites, parity = chain.dim, chain.terms * 2, witness["ring"], witness["parity"]
+    d, terms, sites = chain.dim, chain.terms * 2, witness["ring"]
     require(all(term.size == d * d for term in terms), "the mirror route needs terms on two sites")
     require(terms[2:] == terms[:-2], "the mirror route needs terms that repeat after two")
-    counts = [len(family) for family in witness["couplings"]]
-    require(
-        len(witness["frames"]) == len(witness["shifts"]) == 2
-        and len(counts) == len(witness["bath_fields"]) == len(witness["bath_parities"]) in (1, 2)
-        and counts == [len(family) for family in witness["bath_couplings"]]
-        and len(parity) == d
-        and sites % 2 == 0,
-        "the mirror witness has the wrong shape",
-    )
-    even = Site(*(stored_end(witness["field"], witness["couplings"][j], parity) for j in (-1, 0)))
-    baths = list(map(stored_end, witness["bath_fields"], witness["bath_couplings"], witness["bath_parities"]))
+    even, baths, twists, uniform = unpack(witness, d)
     epsilon = misfit([from_exact(term, beta) for term in terms[:2]], even, witness)
     mu, m = moments(even, baths)
     with ctx.workprec(max(64, ctx.prec - witness["precision"] + witness["ring_precision"])):
-        y = mirrored_ring([even], sites // 2)
+        y = mirrored_ring([even], sites // 2, twists)
+        y_odd = None if uniform is None else uniform_ring(uniform, sites + 1, twists)
     upper = above(y.log() / sites)
     gamma = root_above(y - m ** (sites // 2), sites)
+    if y_odd is not None:
+        gamma = min(gamma, odd_gamma(y, y_odd, mu, sites))
     if gamma < mu:
         upper = min(upper, above((mu + (m - mu * mu) / (mu - gamma)).log()))
     return below(m.log() / 2 - epsilon), above(upper + epsilon)

@@ -60,7 +60,7 @@ def read_evidence(x: Any, version: int, chain: Chain, operators: list[Exact]) ->
     expect(route != "baths" or version >= 2, "the baths route needs version 2")
     beta, coupling = positive(beta, "beta"), rational(coupling, "a coupling")
     d = chain.dim ** limit_unit_cell(chain, coupling, operators).cell(route)
-    return Evidence(route, beta, coupling, read_witness(route, stored, d))
+    return Evidence(route, beta, coupling, read_witness(route, stored, d, version))
 
 
 def read_certificate(x: Any) -> Certificate:

@@ -1,12 +1,14 @@
 """The values of rows and rings (ends.md, section 2)."""
 
 import math
+from collections.abc import Iterable
 from itertools import pairwise
 
 from flint import arb
 
-from .ends import GRADES, End, Site, bond, sign
+from .ends import End, Site, bond
 from .matrices import Matrix, embed, total
+from .twists import Twist
 
 
 def open_chain(sites: list[Site]) -> Matrix:
@@ -57,13 +59,25 @@ def norm_squared(v: End, sites: list[Site]) -> arb:
     return mirrored_partition(open_chain(row), row)
 
 
-def mirrored_ring(sites: list[Site], power: int) -> arb:
-    """The value of the ring that holds, `power` times over, the sites and their images (ends.md, Lemma 4)."""
-    ring = with_images(sites) * power
+def twisted_rings(ring: list[Site], twists: list[Twist]) -> Iterable[tuple[Twist, Matrix]]:
+    """The Hamiltonian of the ring for each twist (groups.md, Lemma 1)."""
     chain, first, last = open_chain(ring), ring[0].left, ring[-1].right
     between = chain.size // (first.field.size * last.field.size)
-    # Twists with the same signs on the closing bond give the same ring. Each pattern of signs is equally frequent.
-    grades = sorted({g for x in first.couplings for g in x})
-    twists = {tuple(sign(twist, g) for g in grades): twist for twist in GRADES}.values()
-    values = (mirrored_partition(chain + bond(first, last, between, twist), ring) for twist in twists)
-    return sum(values, arb(0)) / len(twists)
+    return ((twist, chain + bond(twist.applied(first), last, between)) for twist in twists)
+
+
+def mirrored_ring(sites: list[Site], power: int, twists: list[Twist]) -> arb:
+    """The value of the ring that holds, `power` times over, the sites and their images (ends.md, Lemma 4)."""
+    ring = with_images(sites) * power
+    # Reversing and conjugating a ring inverts its twist, so only mere signs are sure to keep the Hamiltonian.
+    values = (
+        twist.weight * (mirrored_partition(h, ring) if twist.only_signs() else partition(h))
+        for twist, h in twisted_rings(ring, twists)
+    )
+    return sum(values, arb(0)) / sum(twist.weight for twist in twists)
+
+
+def uniform_ring(site: Site, length: int, twists: list[Twist]) -> arb:
+    """The value of the ring of one site, `length` times over (groups.md, section 4)."""
+    values = (twist.weight * partition(h) for twist, h in twisted_rings([site] * length, twists))
+    return sum(values, arb(0)) / sum(twist.weight for twist in twists)

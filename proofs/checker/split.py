@@ -4,9 +4,12 @@ from typing import Any, NamedTuple
 
 from flint import arb, fmpq
 
-from .ends import End, Site, graded_end, stored_end
+from .ends import End, Site
 from .errors import require
-from .matrices import Matrix, from_dyadic
+from .groups import Group, StoredEnd
+from .multiplets import expanded_permutation
+from .permutations import commute_up_to_sign, images, permuted
+from .twists import Twist
 
 MAX_CELL = 64
 
@@ -16,6 +19,7 @@ class Fitted(NamedTuple):
     baths: tuple[End, End]  # x and y
     probes: tuple[End, End]  # x′ and y′
     reflected: bool
+    twists: list[Twist]
 
 
 def check_shape(witness: dict[str, Any], d: int) -> None:
@@ -26,7 +30,7 @@ def check_shape(witness: dict[str, Any], d: int) -> None:
         (len(split["leftward"]), len(split["signs"])) == ((0, count) if reflected else (count, 0))
         and len(witness["baths"]) == len(witness["probes"]) == (1 if reflected else 2)
         and all(len(end["couplings"]) == count for end in ends)
-        and len(split["grades"]) == d,
+        and split["group"].states(split["grades"]) == d,
         "the baths witness has the wrong shape",
     )
     require(all(sigma in (1, -1) for sigma in split["signs"]), "a sign of the baths witness must be 1 or -1")
@@ -37,41 +41,44 @@ def check_shape(witness: dict[str, Any], d: int) -> None:
     )
 
 
-def reflection(entries: list[int], grades: list[int]) -> Matrix:
-    """V, which must be a symmetric signed permutation that keeps the grades."""
-    v = {(i, abs(entry) - 1): 1 if entry > 0 else -1 for i, entry in enumerate(entries)}
-    require(
-        len(entries) == len(grades)
-        and all(v.get((j, i)) == value and grades[i] == grades[j] for (i, j), value in v.items()),
-        "the reflection must be a symmetric signed permutation that keeps the grades",
-    )
-    return Matrix(len(grades), ((i, j, arb(value)) for (i, j), value in v.items()))
+def reflection(split: dict[str, Any]) -> list[int]:
+    """V on the states. It must keep the grades, and the flip up to a sign (groups.md, section 2)."""
+    v, grades, flip = split["reflection"], split["grades"], split["flip"]
+    kept = [grades[j] for j in images(v, len(grades), "the reflection")] == grades
+    require(kept, "the reflection must keep the grades")
+    require(not flip or commute_up_to_sign(v, flip), "the reflection must keep the flip up to a sign")
+    return expanded_permutation(v, grades) if split["group"].ranks else v
 
 
-def turned(end: End, signs: list[int]) -> End:
-    """The end (K, σ_a R_a†). An adjoint keeps the grade of each entry."""
+def turned(end: End, split: dict[str, Any]) -> End:
+    """The end (K, σ_a R_a†). It faces the other way, so each part keeps its label."""
+    ranks = split["group"].ranks or [0] * len(split["signs"])
+    signs = [sigma for sigma, rank in zip(split["signs"], ranks, strict=True) for _ in range(rank + 1)]
     pairs = zip(end.couplings, signs, strict=True)
     return End(end.field, [{g: part.adjoint() * sigma for g, part in x.items()} for x, sigma in pairs])
 
 
-def fitted_site(split: dict[str, Any], d: int) -> Site:
+def fitted_site(split: dict[str, Any]) -> Site:
     """The site (u; B, A)."""
-    u, grades = from_dyadic(split["field"], d), split["grades"]
-    a, b = ([from_dyadic(x, d) for x in split[key]] for key in ("rightward", "leftward"))
-    if split["reflection"]:
-        v = reflection(split["reflection"], grades)
-        u = (u + v @ u @ v) * arb(fmpq(1, 2))
-        b = [v @ x.adjoint() @ v * sigma for x, sigma in zip(a, split["signs"], strict=True)]
-    return Site(graded_end(u, b, grades), graded_end(u, a, grades))
+    group: Group = split["group"]
+    stored = StoredEnd(split["field"], split["rightward"], split["grades"], split["flip"])
+    a = group.end(stored)
+    if not split["reflection"]:
+        return Site(group.end(stored._replace(couplings=split["leftward"]), faces_right=False), a)
+    v = reflection(split)
+    a = a._replace(field=(a.field + permuted(v, a.field)) * arb(fmpq(1, 2)))
+    return Site(turned(a, split).mapped(lambda x: permuted(v, x)), a)
 
 
 def unpack(witness: dict[str, Any], d: int) -> Fitted:
     check_shape(witness, d)
     split = witness["split"]
-    reflected = bool(split["reflection"])
+    group: Group = split["group"]
+    site, reflected = fitted_site(split), bool(split["reflection"])
 
     def pair(stored: list[dict[str, Any]]) -> tuple[End, End]:
-        left = stored_end(**stored[0])
-        return left, turned(left, split["signs"]) if reflected else stored_end(**stored[1])
+        left = group.end(StoredEnd(**stored[0]))
+        return left, turned(left, split) if reflected else group.end(StoredEnd(**stored[1]), faces_right=False)
 
-    return Fitted(fitted_site(split, d), pair(witness["baths"]), pair(witness["probes"]), reflected)
+    twists = group.twists(split["grades"], split["flip"], site.left)
+    return Fitted(site, pair(witness["baths"]), pair(witness["probes"]), reflected, twists)

@@ -1,9 +1,12 @@
 """Read the witness of each route, and refuse one that asks for too many states (notes/certificates.md)."""
 
 from collections.abc import Callable, Iterable
+from itertools import chain, repeat
 from typing import Any
 
 from .errors import expect
+from .groups import NO_GROUP, Group
+from .multiplets import state_count
 from .stored import Dyadic, read_dyadic
 from .values import MAX_INTEGER, MAX_LIST, MAX_STATES, fields, integer, listed, read_size
 
@@ -12,10 +15,6 @@ Reader = Callable[[Any], Any]
 
 def read_integer(x: Any) -> int:
     return integer(x, -MAX_INTEGER, MAX_INTEGER, "an integer of a witness")
-
-
-def read_parity(x: Any) -> int:
-    return read_integer(x) % 2
 
 
 def optional(x: Any) -> Dyadic | None:
@@ -28,11 +27,21 @@ def several(reader: Reader) -> Reader:
 
 def record(what: str, readers: dict[str, Reader]) -> Reader:
     def read(x: Any) -> dict[str, Any]:
-        fields(x, " ".join(readers), what)
-        return {key: reader(x[key]) for key, reader in readers.items()}
+        left_out = {key: DEFAULTS[key] for key in readers if key in DEFAULTS and not (type(x) is dict and key in x)}
+        keys = [key for key in readers if key not in left_out]
+        fields(x, " ".join(keys), what)
+        return left_out | {key: readers[key](x[key]) for key in keys}
 
     return read
 
+
+def read_group(x: Any) -> Group:
+    readers = {"ranks": several(read_integer), "modulus": read_integer, "actions": several(read_integer)}
+    return Group(**record("a group", readers)(x))
+
+
+# The optional fields, which need version 2.
+DEFAULTS: dict[str, Any] = {"group": NO_GROUP, "flip": [], "groups": [], "flips": [], "odd_ring": 0}
 
 SPLIT: dict[str, Reader] = {
     "frame": read_dyadic,
@@ -43,8 +52,15 @@ SPLIT: dict[str, Reader] = {
     "leftward": several(read_dyadic),
     "reflection": several(read_integer),
     "signs": several(read_integer),
+    "group": read_group,
+    "flip": several(read_integer),
 }
-BATH: dict[str, Reader] = {"field": read_dyadic, "couplings": several(read_dyadic), "grades": several(read_integer)}
+BATH: dict[str, Reader] = {
+    "field": read_dyadic,
+    "couplings": several(read_dyadic),
+    "grades": several(read_integer),
+    "flip": several(read_integer),
+}
 
 WITNESSES: dict[str, dict[str, Reader]] = {
     "transfer": {"window": read_size, "precision": read_size, "state": read_dyadic, "field": optional},
@@ -60,12 +76,15 @@ WITNESSES: dict[str, dict[str, Reader]] = {
         "frames": several(read_dyadic),
         "shifts": several(read_dyadic),
         "field": read_dyadic,
-        "parity": several(read_parity),
+        "parity": several(read_integer),
         "couplings": several(several(read_dyadic)),
         "bath_fields": several(read_dyadic),
         "bath_couplings": several(several(read_dyadic)),
-        "bath_parities": several(several(read_parity)),
+        "bath_parities": several(several(read_integer)),
         "ring": read_size,
+        "groups": several(read_group),
+        "flips": several(several(read_integer)),
+        "odd_ring": read_integer,
         "precision": read_size,
         "ring_precision": read_size,
     },
@@ -80,25 +99,33 @@ WITNESSES: dict[str, dict[str, Reader]] = {
 }
 
 
+def states(field: Dyadic, grades: list[int], groups: list[Group]) -> int:
+    """Of an end, once its multiplets are expanded."""
+    return max(field.shape[0], state_count(grades) if any(group.ranks for group in groups) else 0)
+
+
 def extents(route: str, witness: dict[str, Any]) -> Iterable[tuple[int, int]]:
     """For each of the longest windows, rows and rings: the states of its two ends together, and its number of sites."""
     if route == "mirror":
-        yield 1, witness["ring"]
-        yield from ((field.shape[0] ** 2, 2) for field in witness["bath_fields"])
+        yield 1, witness["ring"] + (witness["odd_ring"] == 1)
+        for field, grades in zip(witness["bath_fields"], chain(witness["bath_parities"], repeat([])), strict=False):
+            yield states(field, grades, witness["groups"]) ** 2, 2
     elif route == "baths":
         yield from ((1, 2 * j * power) for j, power in enumerate(witness["powers"], 1))
-        yield from ((bath["field"].shape[0] ** 2, 2) for bath in witness["baths"])
-        yield from ((probe["field"].shape[0] ** 2, len(witness["powers"])) for probe in witness["probes"])
+        for key, sites in (("baths", 2), ("probes", len(witness["powers"]))):
+            for end in witness[key]:
+                yield states(end["field"], end["grades"], [witness["split"]["group"]]) ** 2, sites
     else:
         yield 1, witness["window"]
 
 
-def read_witness(route: str, x: Any, d: int) -> dict[str, Any]:
+def read_witness(route: str, x: Any, d: int, version: int) -> dict[str, Any]:
     """The route's site has d states."""
     witness = record(f"a {route} witness", WITNESSES[route])(x)
-    if route == "baths":
-        d = witness["split"]["field"].shape[0]  # any other size than the cell's is refused before a row is built
+    expect(version >= 2 or not DEFAULTS.keys() & x.keys(), "the optional fields of a witness need version 2")
+    if route == "baths":  # any other size than the cell's is refused before a row is built
+        d = states(witness["split"]["field"], witness["split"]["grades"], [witness["split"]["group"]])
     for ends, sites in extents(route, witness):
-        states = ends * d ** min(max(sites, 0), MAX_STATES.bit_length())
-        expect(states <= MAX_STATES, f"a window, row or ring is past the limit of {MAX_STATES} states")
+        size = ends * d ** min(max(sites, 0), MAX_STATES.bit_length())
+        expect(size <= MAX_STATES, f"a window, row or ring is past the limit of {MAX_STATES} states")
     return witness
