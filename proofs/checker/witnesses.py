@@ -1,12 +1,10 @@
 """Read the witness of each route, and refuse one that asks for too many states (notes/certificates.md)."""
 
 from collections.abc import Callable, Iterable
-from itertools import chain, repeat
 from typing import Any
 
 from .errors import expect
 from .groups import NO_GROUP, Group
-from .multiplets import state_count
 from .stored import Dyadic, read_dyadic
 from .values import MAX_INTEGER, MAX_LIST, MAX_STATES, fields, integer, listed, read_size
 
@@ -99,22 +97,16 @@ WITNESSES: dict[str, dict[str, Reader]] = {
 }
 
 
-def states(field: Dyadic, grades: list[int], groups: list[Group]) -> int:
-    """Of an end, once its multiplets are expanded."""
-    return max(field.shape[0], state_count(grades) if any(group.ranks for group in groups) else 0)
-
-
 def extents(route: str, witness: dict[str, Any]) -> Iterable[tuple[int, int]]:
     """For each of the longest windows, rows and rings: the states of its two ends together, and its number of sites."""
     if route == "mirror":
         yield 1, witness["ring"] + (witness["odd_ring"] == 1)
-        for field, grades in zip(witness["bath_fields"], chain(witness["bath_parities"], repeat([])), strict=False):
-            yield states(field, grades, witness["groups"]) ** 2, 2
+        group = witness["groups"][0] if witness["groups"] else NO_GROUP  # all have ranks or none, or it is refused
+        yield from ((group.states(grades) ** 2, 2) for grades in witness["bath_parities"])
     elif route == "baths":
         yield from ((1, 2 * j * power) for j, power in enumerate(witness["powers"], 1))
         for key, sites in (("baths", 2), ("probes", len(witness["powers"]))):
-            for end in witness[key]:
-                yield states(end["field"], end["grades"], [witness["split"]["group"]]) ** 2, sites
+            yield from ((witness["split"]["group"].states(end["grades"]) ** 2, sites) for end in witness[key])
     else:
         yield 1, witness["window"]
 
@@ -124,7 +116,7 @@ def read_witness(route: str, x: Any, d: int, version: int) -> dict[str, Any]:
     witness = record(f"a {route} witness", WITNESSES[route])(x)
     expect(version >= 2 or not DEFAULTS.keys() & x.keys(), "the optional fields of a witness need version 2")
     if route == "baths":  # any other size than the cell's is refused before a row is built
-        d = states(witness["split"]["field"], witness["split"]["grades"], [witness["split"]["group"]])
+        d = witness["split"]["group"].states(witness["split"]["grades"])
     for ends, sites in extents(route, witness):
         size = ends * d ** min(max(sites, 0), MAX_STATES.bit_length())
         expect(size <= MAX_STATES, f"a window, row or ring is past the limit of {MAX_STATES} states")

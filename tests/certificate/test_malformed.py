@@ -17,6 +17,10 @@ def blank(*sizes):
     return {"rows": space(*sizes), "cols": space(*sizes), "exponent": 0, "blocks": []}
 
 
+def enlarged(size):
+    return lambda end: end | {"field": blank(size), "grades": [0] * size}
+
+
 def over(place):
     return {**blank(2), "rows": place}
 
@@ -104,13 +108,13 @@ PAST_A_LIMIT = {
     "short window": ("markov", WITNESS + "window", 1),
     "statement's window": ("radius", "window", 32_769),
     "ring": ("mirror", WITNESS + "ring", 18),
-    "row": ("mirror", WITNESS + "bath_fields.0", blank(182)),
+    "row": ("mirror", WITNESS + "bath_parities.0", [0] * 182),
     "first power": ("baths-reflected", WITNESS + "powers", [9]),
     "second power": ("baths-reflected", WITNESS + "powers", [1, 5]),
     "huge powers": ("baths-reflected", WITNESS + "powers", [32_768] * 4096),
-    "row of a bath": ("baths-complex", WITNESS + "baths.1.field", blank(182)),
-    "row of a probe": ("baths-complex", WITNESS + "probes.1.field", blank(257)),
-    "row of a split": ("baths-complex", WITNESS + "split.field", blank(182)),
+    "row of a bath": ("baths-complex", WITNESS + "baths.1", enlarged(182)),
+    "row of a probe": ("baths-complex", WITNESS + "probes.1", enlarged(257)),
+    "row of a split": ("baths-complex", WITNESS + "split", enlarged(182)),
     "grade": ("baths-complex", WITNESS + "split.grades.0", 32_769),
     "list": ("mirror", WITNESS + "parity", [0] * 4097),
     "parity": ("mirror", WITNESS + "parity.0", 32_769),
