@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import json
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from certfe.balls import BallMatrix, Enclosure
 from certfe.bounds.derivatives import coupled
@@ -21,11 +22,16 @@ from certfe.files import PathLike
 MAX_FILE_BYTES = 2**30
 MAX_EVIDENCE = 64
 MAX_PERIOD = 6
+_Read = TypeVar("_Read")
 
 
 def read_certificate(path: PathLike) -> Certificate:
+    return read_as(path, _certificate)
+
+
+def read_as(path: PathLike, parse: Callable[[dict[str, Any]], _Read]) -> _Read:
     try:
-        return _certificate(_document(Path(path)))
+        return parse(_document(Path(path)))
     except OSError as error:
         raise BadInput(f"cannot read {path}: {error.strerror or error}") from None
     except BadInput as error:
