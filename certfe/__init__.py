@@ -19,11 +19,11 @@ if TYPE_CHECKING:
     from certfe.api.free_energy import tail as tail
     from certfe.api.free_energy import true_error as true_error
     from certfe.api.free_energy import verify as verify
+    from certfe.api.marginals import estimate_marginal as estimate_marginal
+    from certfe.api.marginals import fold as fold
+    from certfe.api.marginals import marginal as marginal
     from certfe.api.studies import sweep as sweep
     from certfe.api.studies import table as table
-    from certfe.api.thermo import estimate_marginal as estimate_marginal
-    from certfe.api.thermo import fold as fold
-    from certfe.api.thermo import marginal as marginal
     from certfe.api.thermo import observe as observe
     from certfe.balls import Enclosure as Enclosure
     from certfe.budget import progress as progress
@@ -44,7 +44,8 @@ _HOMES = {
     "api.comparisons": ["assert_agrees", "compare"],
     "api.free_energy": ["free_energy", "radius", "tail", "true_error", "verify"],
     "api.studies": ["sweep", "table"],
-    "api.thermo": ["observe", "marginal", "estimate_marginal", "fold"],
+    "api.thermo": ["observe"],
+    "api.marginals": ["marginal", "estimate_marginal", "fold"],
     "balls": ["Enclosure"],
     "budget": ["progress"],
     "chains": ["Chain"],

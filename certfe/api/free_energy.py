@@ -12,7 +12,7 @@ from certfe.api.keeping import CertificateFile
 from certfe.balls import Enclosure
 from certfe.balls.numbers import whole_number
 from certfe.budget import limited_to
-from certfe.certificate import read_certificate
+from certfe.certificate.marginal import MarginalCertificate, read_any_certificate
 from certfe.chains.grouping import tightest
 from certfe.errors import WidthNotReached
 from certfe.files import PathLike
@@ -20,6 +20,7 @@ from certfe.formats.hamiltonians.load import as_chain
 from certfe.planner import Planner, Result
 from certfe.planner import radius as transfer
 from certfe.planner.result import DEFAULT_SECONDS, DEFAULT_WIDTH
+from certfe.thermo.marginals import MarginalResult
 
 
 def free_energy(
@@ -94,13 +95,15 @@ def true_error(
     return transfer.true_error(chain, beta, window, enclosure)
 
 
-def verify(path: PathLike, *, time_limit: Any = None, memory_limit: Any = None) -> Result:
+def verify(path: PathLike, *, time_limit: Any = None, memory_limit: Any = None) -> Result | MarginalResult:
     """Prove a certificate's claim again, with no search, and return it.
 
     Raises `NotProved` if the witnesses do not support the claim, and `BadInput` if the file is not a certificate or
     cannot be checked within the limits. `time_limit` is 600 s unless set; `memory_limit` is in GB.
     """
     with checking(path, time_limit):
-        certificate = read_certificate(path)
+        certificate = read_any_certificate(path)
         certificate.verify()
+    if isinstance(certificate, MarginalCertificate):
+        return MarginalResult.claimed_by(certificate)
     return Result(certificate.claim.lower, certificate.claim.upper, certificate)

@@ -27,6 +27,12 @@ def eigenvalues(real: Entries, imaginary: Entries) -> list[Enclosure]:
     middle = ExactMatrix(size, ((key, x.midpoint) for key, x in cells)).hermitian_part()
     with ctx.workprec(_PREC):
         spread = upper_end(ball(sum((x.width / 2) ** 2 for _, x in cells)).sqrt())
+    return exact_eigenvalues(middle, spread)
+
+
+def exact_eigenvalues(middle: ExactMatrix, spread: Fraction = Fraction(0)) -> list[Enclosure]:
+    """Those of every Hermitian matrix within `spread` of this one in norm (Lemma "eigenvalues")."""
+    size = middle.size
     guesses, guessed_vectors = np.linalg.eigh(middle.floats())
     values = sorted(map(Fraction, guesses))
     vectors = BallMatrix.near(FloatMatrix.from_array(guessed_vectors), _PREC)

@@ -1,4 +1,4 @@
-"""A density matrix that is proved entry by entry, and the entropies that follow (proofs/marginals.md)."""
+"""A proved density matrix, and the entropies and correlations that follow (proofs/marginals.md)."""
 
 from __future__ import annotations
 
@@ -6,26 +6,55 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from flint import arb, ctx
 
 from certfe.balls import Enclosure
 from certfe.balls.enclosure import rounded_up
 from certfe.bounds import entropy
 from certfe.bounds.symmetry import Unknown
+from certfe.bounds.trace_ball import TraceBall
 from certfe.chains import Chain, ExactMatrix
 from certfe.chains.chain import require_feasible
+from certfe.chains.entries import hermitian_matrix
 from certfe.chains.sites import regrouped
-from certfe.errors import BadInput
+from certfe.errors import BadInput, InternalError
 
+MAX_ENTRYWISE_STATES = 64  # past this, the entries' own intervals are too many to work with
 _ZERO = Enclosure(Fraction(0), Fraction(0))
+
+
+def common(first: Enclosure, *others: Enclosure) -> Enclosure:
+    """What these intervals for one number leave of it."""
+    lower, upper = max(x.lower for x in (first, *others)), min(x.upper for x in (first, *others))
+    if lower > upper:
+        raise InternalError("two proved intervals for a marginal do not overlap")
+    return Enclosure(lower, upper)
 
 
 def a_priori(unknown: Unknown) -> Enclosure:
     """A state has 0 ≤ ρ_ii ≤ 1, and |ρ_ij|² ≤ ρ_ii ρ_jj ≤ 1/4 off the diagonal (section "The bulk")."""
     row, col = next(iter(unknown.signs))
     return Enclosure(Fraction(0), Fraction(1)) if row == col else Enclosure(Fraction(-1, 2), Fraction(1, 2))
+
+
+def within(ball: TraceBall, unknown: Unknown) -> Enclosure:
+    """Each entry of the class bounds its unknown."""
+    return common(*(ball.entry(i, j, unknown.imaginary).scaled(sign) for (i, j), sign in unknown.signs.items()))
+
+
+def with_unit_trace(unknowns: Sequence[Unknown], values: Sequence[Enclosure]) -> list[Enclosure]:
+    """Each class on the diagonal gets what the others leave of the trace (Lemma "trace")."""
+    counts = {at: count for at, x in enumerate(unknowns) if (count := sum(i == j for i, j in x.signs))}
+    least, most = (sum(getattr(values[at], end) * count for at, count in counts.items()) for end in ("lower", "upper"))
+    found = list(values)
+    for at, count in counts.items():
+        x = values[at]
+        found[at] = common(x, Enclosure(x.upper + (1 - most) / count, x.lower + (1 - least) / count))
+    return found
 
 
 def operator_of(unknown: Unknown, chain: Chain, sites: Sequence[int]) -> ExactMatrix:
@@ -55,7 +84,7 @@ class Marginal:
 
     `real[i][j]` and `imaginary[i][j]` hold the two parts of ⟨i|ρ|j⟩. The methods take a site or a list of sites.
     `shortfall` says why the entries are wider than aimed for, and is empty otherwise. For fermions, `parities` marks
-    the odd states of each site, and this is the state of those modes alone.
+    the odd states of each site, and this is the state of those modes alone. A `ball` holds the whole matrix.
     """
 
     parities: tuple[tuple[int, ...], ...]
@@ -63,38 +92,91 @@ class Marginal:
     real: entropy.Entries
     imaginary: entropy.Entries
     shortfall: str = ""
+    ball: TraceBall | None = None
 
     @staticmethod
-    def of(chain: Chain, sites: tuple[int, ...], found: Iterable[tuple[Unknown, Enclosure]]) -> Marginal:
+    def of(
+        chain: Chain, sites: tuple[int, ...], found: Iterable[tuple[Unknown, Enclosure]], ball: TraceBall | None = None
+    ) -> Marginal:
         """From an interval for each of the chain's `unknowns`."""
         size = math.prod(map(len, chain.parities(sites)))
         parts = [[[_ZERO] * size for _ in range(size)] for _ in range(2)]
         for unknown, value in found:
+            signed = {sign: value.scaled(sign) for sign in set(unknown.signs.values())}
             for (i, j), sign in unknown.signs.items():
-                parts[unknown.imaginary][i][j] = value.scaled(sign)
-        return Marginal(chain.parities(sites), sites, *(tuple(map(tuple, part)) for part in parts))  # type: ignore[arg-type]
+                parts[unknown.imaginary][i][j] = signed[sign]
+        real, imaginary = (tuple(map(tuple, part)) for part in parts)
+        return Marginal(chain.parities(sites), sites, real, imaginary, ball=ball)
 
-    @property
+    @cached_property
     def width(self) -> Fraction:
         """Of the widest part of an entry."""
-        return max(x.width for part in (self.real, self.imaginary) for row in part for x in row)
+        distinct = {id(x): x for part in (self.real, self.imaginary) for row in part for x in row}
+        return max(x.width for x in distinct.values())
+
+    @property
+    def trace_norm_error(self) -> Fraction | None:
+        """At least ‖ρ - centre‖₁; None if only the entries are proved."""
+        return self.ball.radius if self.ball else None
+
+    @property
+    def centre(self) -> tuple[list[list[Fraction]], ...] | None:
+        """The real and the imaginary part of the exact matrix that `trace_norm_error` is measured from."""
+        ball, states = self.ball, range(len(self.real))
+        return ball and tuple([[ball.part(i, j, k) for j in states] for i in states] for k in (False, True))
 
     def midpoint(self) -> np.ndarray:
         """The centres of the entries, in floats. This proves nothing."""
         real, imaginary = ([[float(x.midpoint) for x in row] for row in part] for part in (self.real, self.imaginary))
         return np.array(real) + 1j * np.array(imaginary)
 
+    def _places(self, sites: Any) -> list[int]:
+        return [self.sites.index(site) for site in regions(self.sites, sites)[0]]
+
     def reduced(self, sites: Any) -> Marginal:
         """The marginal of some of the sites."""
-        (kept,) = regions(self.sites, sites)
-        at = [self.sites.index(site) for site in kept]
-        real, imaginary = (entropy.traced(x, self.parities, at) for x in (self.real, self.imaginary))
-        return Marginal(tuple(self.parities[k] for k in at), kept, real, imaginary)
+        at = self._places(sites)
+        parts = [entropy.traced(x, self.parities, at) for x in (self.real, self.imaginary)]
+        if ball := self.ball and self.ball.traced(self.parities, at):
+            for k, i, j in np.ndindex(2, ball.centre.size, ball.centre.size):
+                parts[k][i][j] = common(parts[k][i][j], ball.entry(i, j, bool(k)))
+        parities, kept = tuple(self.parities[k] for k in at), tuple(self.sites[k] for k in at)
+        return Marginal(parities, kept, parts[0], parts[1], ball=ball)
+
+    def expectation(self, operator: Any) -> Enclosure:
+        """tr ρO, for a Hermitian matrix O on all of these sites (Lemma "trace")."""
+        matrix = hermitian_matrix(operator)[0]
+        if matrix.size != len(self.real):
+            raise BadInput(f"the operator must be {len(self.real)}×{len(self.real)}; `reduced` gives fewer sites")
+        lower = upper = Fraction(0)
+        with ctx.workprec(132):
+            for (i, j, r), x in matrix.entries.items():
+                entry, root = (self.real if r > 0 else self.imaginary)[i][j], Enclosure.from_arb(arb(abs(r)).sqrt())
+                corners = [x * a * b for a in (entry.lower, entry.upper) for b in (root.lower, root.upper)]
+                lower, upper = lower + min(corners), upper + max(corners)
+        return common(Enclosure(lower, upper), *([self.ball.expectation(matrix)] if self.ball else []))
 
     def entropy(self, sites: Any = None) -> Enclosure:
         """S = -tr ρ log ρ, of all the sites unless some are given."""
-        part = self if sites is None else self.reduced(sites)
-        return entropy.entropy(entropy.eigenvalues(part.real, part.imaginary))
+        at = tuple(self._places(self.sites if sites is None else sites))
+        if at not in self._entropies:
+            self._entropies[at] = self._entropy(at)
+        return self._entropies[at]
+
+    @cached_property
+    def _entropies(self) -> dict[tuple[int, ...], Enclosure]:
+        return {}
+
+    def _entropy(self, at: Sequence[int]) -> Enclosure:
+        with ctx.workprec(132):
+            most = arb(math.prod(len(self.parities[k]) for k in at)).log()
+            found = [Enclosure(Fraction(0), Enclosure.from_arb(most).upper)]
+        if self.ball:
+            found.append(self.ball.traced(self.parities, at).entropy())
+        if len(self.real) <= MAX_ENTRYWISE_STATES:
+            parts = (entropy.traced(x, self.parities, at) for x in (self.real, self.imaginary))
+            found.append(entropy.entropy(entropy.eigenvalues(*parts)))
+        return common(*found)
 
     def mutual_information(self, first: Any, second: Any) -> Enclosure:
         """I(A:C) = S(A) + S(C) - S(AC)."""

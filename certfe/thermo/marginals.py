@@ -1,153 +1,107 @@
-"""Proved marginals: each unknown of the density matrix is an expectation value, in the bulk or at the edge."""
+"""Proved marginals: whole from the baths, and entry by entry where those prove too little."""
 
 from __future__ import annotations
 
-import itertools
-import math
-from abc import ABC, abstractmethod
-from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-import numpy as np
-
-from certfe.balls import Enclosure
-from certfe.balls.enclosure import rounded_up
-from certfe.balls.scalars import approx_log2
-from certfe.bounds.edge import EdgeState
-from certfe.bounds.marginal import Marginal, a_priori, bulk_operators, operator_of
-from certfe.bounds.symmetry import Unknown, unknowns
-from certfe.bounds.tail import tail_bound
-from certfe.bounds.transfer import term_spread
-from certfe.budget import OutOfTime, announce, checkpoint, seconds_left, unlimited, usable_memory
-from certfe.chains import Chain, ExactMatrix
-from certfe.chains.grouping import tightest
-from certfe.chains.operators import Observable
-from certfe.errors import BadInput, NotProved
-from certfe.planner import Planner
+from certfe.bounds.marginal import MAX_ENTRYWISE_STATES, Marginal, within
+from certfe.bounds.state import MAX_CELL_STATES, Region
+from certfe.budget import limited_to, seconds_left, unlimited, usable_memory
+from certfe.certificate.marginal import MarginalCertificate
+from certfe.errors import BadInput
+from certfe.files import PathLike
 from certfe.planner.result import USABLE_SHARE
-from certfe.search import transfer
-from certfe.search.edge import find_potential
-from certfe.thermo.centre import Centre
-from certfe.thermo.observer import Observer, expectation
-from certfe.thermo.slopes import narrow_together
+from certfe.thermo.entrywise import EdgeWindows, Entries, Slopes
+from certfe.thermo.rows import Rows
 
-MAX_STATES = 64
+_BEYOND_SLOPES = Fraction(1, 1000)  # slopes have half the digits of f, as the baths do, and cost far more
+_SECONDS_PER_ENTRY = 2e-5, 1.5e-4  # to finish and print a marginal: for each entry, and each that is not zero
 
 
-class MarginalPlanner(ABC):
-    """Holds all that is proved of one marginal so far. `sites` are in rising order."""
+@dataclass(frozen=True, repr=False)
+class MarginalResult(Marginal):
+    """A `Marginal` that knows the proof of its `trace_norm_error`, if it has one."""
 
-    def __init__(self, chain: Chain, beta: Fraction, sites: tuple[int, ...], edge: bool, memory: float | None) -> None:
-        if math.prod(map(len, chain.parities(sites))) > MAX_STATES:
+    certificate: MarginalCertificate | None = field(default=None, compare=False)
+
+    @staticmethod
+    def claimed_by(certificate: MarginalCertificate) -> MarginalResult:
+        """With no symmetry, since the certificate states none."""
+        region, ball, size = certificate.region, certificate.claim, certificate.region.size
+        zero = ball.entry(0, 0, True)  # shared by the many entries whose centre is 0
+        real, imaginary = (
+            tuple(tuple(ball.entry(i, j, k) if ball.part(i, j, k) else zero for j in range(size)) for i in range(size))
+            for k in (False, True)
+        )
+        return MarginalResult(region.parities, region.sites, real, imaginary, "", ball, certificate)
+
+    def save_certificate(self, path: PathLike) -> None:
+        if self.certificate is None:
+            raise BadInput("a certificate needs the baths, and they did not prove this marginal")
+        self.certificate.write(path)
+
+
+class MarginalPlanner:
+    """Holds all that is proved of one marginal so far."""
+
+    def __init__(self, region: Region, memory: float | None = None) -> None:
+        if region.size > MAX_CELL_STATES:
             raise BadInput(
-                f"a proved marginal has at most {MAX_STATES} states, but {len(sites)} sites of this chain "
+                f"a proved marginal has at most {MAX_CELL_STATES} states, but {len(region.sites)} sites of this chain "
                 "have more; larger ones can be estimated"
             )
-        self.chain, self.beta, self.sites, self.memory = chain, beta, sites, memory or usable_memory()
-        self.unknowns = list(unknowns(chain, sites, edge))
-        self.values = [a_priori(x) for x in self.unknowns]
+        self.region, self.memory = region, memory or usable_memory()
+        self.is_small = region.size <= MAX_ENTRYWISE_STATES
+        self._finishing = 0 if self.is_small else _finishing_seconds(region)
+        if self._finishing > max(seconds_left(), 0):
+            raise BadInput(f"a marginal of {region.size} states needs a time limit of over {self._finishing:.1f} s")
+        self.entries, self.rows = Entries(region), Rows(region, self.memory)
+        self.entrywise: Slopes | EdgeWindows | None = None
 
-    @abstractmethod
-    def refine(self, width: Fraction) -> None:
-        """Work until every entry is this narrow, time is up, or nothing more can be gained."""
+    def refine(self, width: Fraction, certified: bool = False) -> None:
+        """Work until every entry is this narrow, time is up, or nothing more can be gained. Ctrl-C passes through."""
+        aim = width * USABLE_SHARE
+        if not self.entries.width and not certified:
+            return  # symmetry says it all
+        with limited_to(seconds_left() - self._finishing):
+            self.rows.refine(aim, 0.5 if self.is_small else 1)
+            self._learn_from_rows()
+            if not (self.is_small or self.rows.applies):
+                raise BadInput(f"no row for these sites fits, though they can be estimated. {self.rows.obstacle}")
+            if self.is_small and self.entries.width > (aim if self.region.edge else max(aim, _BEYOND_SLOPES)):
+                self._refine_entrywise(width)
 
-    @abstractmethod
-    def _shortfall(self) -> str: ...
+    def _refine_entrywise(self, width: Fraction) -> None:
+        try:
+            self.entrywise = (EdgeWindows if self.region.edge else Slopes)(self.entries, self.memory)
+        except BadInput as error:
+            if self.rows.certificate:
+                return
+            raise BadInput(f"{error}. {self.rows.obstacle}") from None
+        self.entrywise.refine(width)
 
-    def result(self, width: Fraction) -> Marginal:
-        printed = (x.as_printed() for x in self.values)
-        found = Marginal.of(self.chain, self.sites, zip(self.unknowns, printed, strict=True))
-        return found if found.width <= width else replace(found, shortfall=self._shortfall())
+    def _learn_from_rows(self) -> None:
+        if certificate := self.rows.certificate:
+            self.entries.learn({at: within(certificate.claim, x) for at, x in enumerate(self.entries.unknowns)})
 
-    def _learn(self, index: int, value: Enclosure) -> None:
-        known = self.values[index]
-        self.values[index] = Enclosure(max(known.lower, value.lower), min(known.upper, value.upper))
-
-
-class BulkPlanner(MarginalPlanner):
-    """Each unknown is a slope of f, and all of them share the unperturbed chain's witnesses."""
-
-    def __init__(self, chain: Chain, beta: Fraction, sites: tuple[int, ...], memory: float | None = None) -> None:
-        super().__init__(chain, beta, sites, False, memory)
-        self.grouping = tightest(chain)
-        self.centre = Centre(Planner(self.grouping.grouped(), beta, memory=self.memory))
-        self.observers = [self._observer(self.unknowns[0])]  # refuses sites that lie too far apart
-
-    def _observer(self, unknown: Unknown) -> Observer:
-        operators = self.grouping.operators(bulk_operators(self.chain, self.sites, unknown))
-        return expectation(self.centre, Observable(operators))
-
-    def refine(self, width: Fraction) -> None:
-        with suppress(OutOfTime, BadInput):  # BadInput: too little time is left for the window
-            for unknown in self.unknowns[len(self.observers) :]:
-                checkpoint()
-                self.observers.append(self._observer(unknown))
-            narrow_together([slope for x in self.observers for slope in x.slopes], width * USABLE_SHARE)
-
-    def result(self, width: Fraction) -> Marginal:
-        for index, observer in enumerate(self.observers):
-            if observer.slopes[0].probes:
-                self._learn(index, observer.enclosure)
-        return super().result(width)
-
-    def _shortfall(self) -> str:
-        return f"Each of its {len(self.unknowns)} unknowns takes two free energies. More time may narrow it."
-
-
-class EdgePlanner(MarginalPlanner):
-    """Longer and longer windows of the transfer route, since their tail sets the width."""
-
-    def __init__(self, chain: Chain, beta: Fraction, sites: tuple[int, ...], memory: float | None = None) -> None:
-        chain.require_exact("a marginal at the edge")
-        super().__init__(chain, beta, sites, True, memory)
-        self.window = sites[-1] // (chain.cell * chain.group) + 2  # the next to try
-        if not (chain.can_be_blocked and self.window < 40 and self._cost(self.window, 30, 0)[1] <= self.memory):
-            raise BadInput(f"site {sites[-1]} of this chain is too far from the edge for any feasible window")
-        self.operators = [operator_of(x, chain, sites) for x in self.unknowns]
+    def result(self, width: Fraction) -> MarginalResult:
+        certificate, entries = self.rows.certificate, self.entries
         with unlimited():
-            self.spread = term_spread(chain, beta, None)
-            if not all(map(self._keeps_sectors, self.operators)):
-                self.chain = chain.without_sectors()
+            self._learn_from_rows()
+            if self.entrywise:
+                self.entrywise.collect()
+        printed = zip(entries.unknowns, (x.as_printed() for x in entries.values), strict=True)
+        plain = Marginal.of(self.region.chain, self.region.sites, printed, certificate.claim if certificate else None)
+        found = MarginalResult(**vars(plain), certificate=certificate)
+        if found.width <= width:
+            return found
+        reasons = [self.rows.obstacle, *([self.entrywise.shortfall()] if self.entrywise else [])]
+        return replace(found, shortfall=" ".join(reasons))
 
-    def _keeps_sectors(self, operator: ExactMatrix) -> bool:
-        """Cells can conserve more than their sites do, and the search knows only the diagonal blocks."""
-        if self.chain.cell * self.chain.group == 1:
-            return True
-        space = self.chain.cell_space ** (self.window - 1)
-        return operator.padded(1, space.dim // operator.size).ball(space, 22).layout.is_block_diagonal
 
-    def _cost(self, window: int, bits: float, per_cell: float) -> tuple[float, float]:
-        seconds, memory = transfer.cost(self.chain, window, bits, per_cell)
-        return seconds * (2 + 0.6 * len(self.unknowns)), 2 * memory
-
-    def refine(self, width: Fraction) -> None:
-        with suppress(OutOfTime, NotProved, np.linalg.LinAlgError, MemoryError), np.errstate(all="ignore"):
-            per_cell = transfer.range_bits(self.chain, self.beta, None)
-            for window in itertools.count(self.window):
-                before, log2_tail = max(x.width for x in self.values), approx_log2(tail_bound(self.spread, window))
-                bits = min(max(-max(log2_tail, approx_log2(width)) + 8, 20), 56)
-                seconds, memory = self._cost(window, bits, per_cell)
-                if before <= width * USABLE_SHARE or not (seconds <= 1.5 * seconds_left() and memory <= self.memory):
-                    return
-                if log2_tail < -2:
-                    self._use(window, bits, width * USABLE_SHARE)
-                    if log2_tail < -50:  # rounding in the search now outweighs the tail
-                        return
-                self.window = window + 1
-
-    def _use(self, window: int, bits: float, width: Fraction) -> None:
-        announce(f"transfer, size {window}: searching")
-        state = EdgeState(self.chain, self.beta, transfer.find_state(self.chain, self.beta, window, bits)[0])
-        for index, operator in enumerate(self.operators):
-            if self.values[index].width > width:
-                announce(f"transfer, size {window}: unknown {index + 1} of {len(self.operators)}")
-                self._learn(index, state.expectation(operator, find_potential(state, operator)))
-
-    def _shortfall(self) -> str:
-        if approx_log2(tail_bound(self.spread, self.window - 1)) < -50:
-            return "The search at the edge works in floats, which limits the width."
-        return (
-            f"At the edge the width comes from the transfer route's tail, here for Δ ≤ {rounded_up(self.spread)}, and "
-            f"a window of {self.window} did not fit in the time and memory. Past Δ ≈ 2 no feasible window says much."
-        )
+def _finishing_seconds(region: Region) -> float:
+    space = region.chain.cell_space if region.chain.cell * region.chain.group == 1 else None
+    sizes = (space ** len(region.sites)).sector_sizes() if space else [region.size]
+    parts = 1 if all(x.is_real for x in region.chain.terms) else 2
+    return _SECONDS_PER_ENTRY[0] * region.size**2 + _SECONDS_PER_ENTRY[1] * parts * sum(n * n for n in sizes)

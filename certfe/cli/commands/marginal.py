@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from certfe.bounds.marginal import Marginal
     from certfe.chains import Chain
     from certfe.thermo.estimates import EstimatedMarginal
+    from certfe.thermo.marginals import MarginalResult
 
-_MOST_LISTED = 16  # rows of an estimated matrix that are printed as text
+_MOST_LISTED, _MOST_PROVED_LISTED = 16, 64  # rows of an estimated and of a proved matrix that are printed as text
+_MISSED = "The width asked for was not reached."
 
 
 def register(commands: options.Commands) -> None:
@@ -27,14 +29,15 @@ def register(commands: options.Commands) -> None:
     parser.add_argument("--sites", metavar="K", help="the sites 0 to K-1, or a list such as 1,2")
     parser.add_argument("--distance", metavar="R", help="the two sites 0 and R")
     parser.add_argument("--edge", action="store_true", help="in the half-infinite chain that starts at site 0")
-    options.add_effort(parser, "1e-4 in each entry")
+    options.add_effort(parser, "1e-4 in each entry, and in the trace norm")
+    options.add_certificate(parser)
     parser.add_argument("--memory-limit", metavar="GB", help="in gigabytes (default: half of the machine's)")
     parser.add_argument("--estimate", action="store_true", help="read it from the eigenvector instead, with no proof")
     parser.add_argument("--window", metavar="L", help="the window of an estimate")
 
 
 def _run(arguments: argparse.Namespace) -> Status:
-    from certfe.api.arguments import beta_from
+    from certfe.api.arguments import beta_from, width_from
     from certfe.balls.enclosure import exact_text
 
     chain, beta = options.chain_of(arguments), beta_from(arguments.beta, arguments.temperature)
@@ -43,6 +46,8 @@ def _run(arguments: argparse.Namespace) -> Status:
     effort = {name: getattr(arguments, name) for name in ("width", "time_limit", "memory_limit")}
     document = {"quantity": "marginal", "beta": exact_text(beta), "edge": arguments.edge}
     if arguments.estimate:
+        if arguments.certificate is not None:
+            raise BadInput("an estimate proves nothing, so it has no certificate")
         if any(effort.values()):
             raise BadInput("an estimate takes no width or limit; --window sets its size")
         _estimated(arguments, chain, certfe.estimate_marginal(chain, beta, window=arguments.window, **where), document)
@@ -51,10 +56,11 @@ def _run(arguments: argparse.Namespace) -> Status:
         raise BadInput("--window applies only to --estimate")
     status, stopped = Status.SUCCESS, "The default width was not reached."
     try:
-        found = certfe.marginal(chain, beta, **where, **effort)
+        found = certfe.marginal(chain, beta, **where, **effort, certificate=arguments.certificate)
     except WidthNotReached as error:
         found, status = error.enclosure, Status.WIDTH_NOT_REACHED
-        stopped = "Interrupted." if isinstance(error, KeyboardInterrupt) else "The width asked for was not reached."
+        missed = found.width > (width_from(arguments.width) or 1)  # or else only the certificate is missing
+        stopped = "Interrupted." if isinstance(error, KeyboardInterrupt) else _MISSED * missed
     document["shortfall"] = f"{stopped} {found.shortfall}".strip() if status or found.shortfall else None
     _proved(arguments, chain, found, document)
     return status
@@ -97,22 +103,55 @@ def _informations(
     return {key: fields(value) for key, (_, value) in values.items()}, rows
 
 
-def _proved(arguments: argparse.Namespace, chain: Chain, found: Marginal, document: dict[str, Any]) -> None:
-    from certfe.balls.enclosure import rounded_up
+def _matrices(found: Marginal) -> dict[str, Any]:
+    """The entries and the centre, as JSON. Many entries share one interval, which is spelled out once."""
+    from certfe.balls.enclosure import exact_text, rounded_up
 
+    distinct = {id(x): x for part in (found.real, found.imaginary) for row in part for x in row}
+    texts = {key: x.decimals() for key, x in distinct.items()}
     real, imaginary = (
-        {end: [[x.decimals()[k] for x in row] for row in part] for k, end in enumerate(("lower", "upper"))}
+        {end: [[texts[id(x)][k] for x in row] for row in part] for k, end in enumerate(("lower", "upper"))}
         for part in (found.real, found.imaginary)
     )
-    fields, rows = _informations(found, interval_fields, "∈")
-    document |= {"sites": found.sites, "width": rounded_up(found.width), **real, "imaginary": imaginary, **fields}
+    document = {"width": rounded_up(found.width), **real, "imaginary": imaginary, "trace_norm": None}
+    if found.ball:
+        centre = ([[exact_text(x) if x else "0" for x in row] for row in part] for part in found.centre or ())
+        parts = dict(zip(("real", "imaginary"), centre, strict=True))
+        document["trace_norm"] = {"error": exact_text(found.ball.radius), **parts}
+    return document
+
+
+def _entry_rows(found: Marginal) -> list[Row]:
+    if len(found.real) > _MOST_PROVED_LISTED:
+        return [("ρ", "--json prints its entries")]
+    rows = []
     for i, row in enumerate(found.real):
         for j, x in list(enumerate(row))[i:]:
             y = found.imaginary[i][j]
             if x.lower or x.upper or y.lower or y.upper:
                 rows.append((f"ρ[{i}][{j}]", f"∈ {x}" + f" + i {y}" * bool(y.lower or y.upper)))
-    rows += [("other ρ[i][j]", "exactly 0 for i ≤ j, and the conjugate of ρ[j][i] for i > j")]
-    rows += [("width", document["width"]), *chain_rows(chain, _basis(chain, found.sites))]
+    return [*rows, ("other ρ[i][j]", "exactly 0 for i ≤ j, and the conjugate of ρ[j][i] for i > j")]
+
+
+def verified(arguments: argparse.Namespace, found: MarginalResult) -> Status:
+    """What `verify` prints for a marginal."""
+    words = found.certificate.in_words() if found.certificate else []
+    document = {"proved": True, "quantity": "marginal", "sites": found.sites, "statement": " ".join(words)}
+    emit(arguments, document | (_matrices(found) if arguments.json else {}), "\n".join(words))
+    return Status.SUCCESS
+
+
+def _proved(arguments: argparse.Namespace, chain: Chain, found: Marginal, document: dict[str, Any]) -> None:
+    from certfe.balls.enclosure import exact_text, rounded_up
+
+    fields, rows = _informations(found, interval_fields, "∈")
+    document |= {"sites": found.sites, **(_matrices(found) if arguments.json else {}), **fields}
+    rows += [*_entry_rows(found), ("width", rounded_up(found.width))]
+    if found.ball:
+        rows.append(("trace norm", f"‖ρ - C‖₁ ≤ {exact_text(found.ball.radius)}, for the centre C that --json prints"))
+    if arguments.certificate and "No certificate" not in found.shortfall:
+        rows.append(("certificate", f"{arguments.certificate}, for the trace norm"))
+    rows += chain_rows(chain, _basis(chain, found.sites))
     rows += [("stopped", document["shortfall"])] if document["shortfall"] else []
     emit(
         arguments,

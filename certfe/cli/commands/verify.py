@@ -6,6 +6,7 @@ import argparse
 
 import certfe
 from certfe.cli import options
+from certfe.cli.commands import marginal
 from certfe.cli.options import Status
 from certfe.cli.output import emit, interval_fields
 from certfe.errors import NotProved
@@ -24,6 +25,8 @@ def _verify(arguments: argparse.Namespace) -> Status:
     except NotProved as error:
         emit(arguments, {"proved": False, "reason": str(error)}, f"NOT PROVED: {error}")
         return Status.NOT_PROVED
+    if not isinstance(result, certfe.Result):
+        return marginal.verified(arguments, result)
     statement = result.certificate.statement
     words = [f"Proved: {statement.subject()} lies in {result}.", *statement.definitions()]
     document = {"proved": True, "quantity": statement.quantity, **interval_fields(result), "statement": " ".join(words)}

@@ -11,15 +11,18 @@ import numpy as np
 from flint import ctx
 
 from certfe.balls import Enclosure
+from certfe.bounds.marginal import Marginal
 from certfe.bounds.routes import ROUTES
+from certfe.bounds.state import Region
 from certfe.budget import limited_to
 from certfe.chains import Chain, models
 from certfe.planner import Planner, radius
 from certfe.thermo import observer
-from certfe.thermo.estimates import EstimatedMarginal, estimated_marginal
-from certfe.thermo.marginals import BulkPlanner
+from certfe.thermo.estimates import estimated_marginal
+from certfe.thermo.marginals import MarginalPlanner
 
 XX, DIMERS = models.xy(), models.xy(gamma=2)
+_MARGINAL_WIDTHS = {count: Fraction(1, 10**digits) for count, digits in enumerate((6, 7, 8, 8, 8, 8, 4), 2)}
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ def _halves(*counts: int) -> list[Fraction]:
     return [Fraction(count, 2) for count in counts]
 
 
-FULL = Scope(_halves(1, 2, 3, 4, 6, 8, 10, 12, 16, 20), range(3, 10), (3, 4, 5), _halves(2, 4, 8), _halves(2, 10), 4, 8)
+FULL = Scope(_halves(1, 2, 3, 4, 6, 8, 10, 12, 16, 20), range(3, 10), (3, 4, 5), _halves(2, 4, 8), _halves(2, 10), 7, 8)
 QUICK = Scope(_halves(1, 2), (3, 4), (2, 3), _halves(1), _halves(2), 1, 0.02)
 
 
@@ -92,17 +95,16 @@ def energies(scope: Scope) -> tuple[list[Enclosure], dict[int, list[float]]]:
     return proved, estimates
 
 
-def largest_marginal(scope: Scope, beta: Fraction) -> EstimatedMarginal:
-    window = scope.blocked_windows[-1]
-    return estimated_marginal(XX, beta, tuple(range(2 * window - 2)), False, window)
-
-
-def proved_information(beta: Fraction, sites: tuple[int, ...], width: float, seconds: float) -> Enclosure:
-    """I(first : last | the sites between) in the bulk of the XX chain, from entries of about this width."""
-    planner = BulkPlanner(XX, beta, sites)
-    with limited_to(seconds):
-        planner.refine(Fraction(width))
-    return planner.result(Fraction(width)).conditional_mutual_information(sites[0], sites[-1], sites[1:-1])
+def proved_marginals(scope: Scope, beta: Fraction) -> list[Marginal]:
+    """Of 2, 3, … neighbours in the bulk of the XX chain. A shorter row has room for larger baths, and more digits."""
+    found: list[Marginal] = []
+    for count in range(2, scope.proved_distance + 2):
+        planner, width = MarginalPlanner(Region(XX, beta, tuple(range(count)), False)), _MARGINAL_WIDTHS[count]
+        width *= 10 ** (2 * (int(beta) // 2))  # a colder chain has more information, and gets fewer digits
+        with limited_to(max(5 * scope.seconds, 5)):
+            planner.refine(width)
+        found.append(planner.result(width))
+    return found
 
 
 def route_costs(beta: Fraction, seconds: float) -> dict[str, list[tuple[float, float]]]:

@@ -98,27 +98,19 @@ def dimers_and_energy(scope: Scope) -> Iterator[tuple[str, Any]]:
 def information(scope: Scope) -> Iterator[tuple[str, Any]]:
     figure, (rest, between, mutual) = _panels(3)
     for number, beta in enumerate(scope.decay_betas):
-        state = data.largest_marginal(scope, beta)
-        distances = state.sites[1:]
+        states = data.proved_marginals(scope, beta)
+        longest, distances = states[-1], states[-1].sites[1:]
         pairs = [((len(distances) - r) // 2, (len(distances) - r) // 2 + r) for r in distances]  # near the middle
         curves = {
-            rest: [state.conditional_mutual_information(a, c, set(state.sites) - {a, c}) for a, c in pairs],
-            between: [state.conditional_mutual_information(a, c, range(a + 1, c)) for a, c in pairs],
-            mutual: [state.mutual_information(a, c) for a, c in pairs],
+            rest: [longest.conditional_mutual_information(a, c, set(longest.sites) - {a, c}) for a, c in pairs],
+            between: [x.conditional_mutual_information(0, x.sites[-1], x.sites[1:-1]) for x in states],
+            mutual: [x.mutual_information(0, x.sites[-1]) for x in states],
         }
         for panel, curve in curves.items():
-            panel.plot(distances, [x.value for x in curve], "--", color=f"C{number}", label=f"estimate, β = {beta}")
-        for panel, furthest in ((between, min(2, scope.proved_distance)), (mutual, scope.proved_distance)):
-            for r in range(1, furthest + 1):
-                sites, guess = tuple(range(r + 1)) if panel is between else (0, r), curves[panel][r - 1].value
-                width = guess / 30 if panel is between else math.sqrt(guess) / 40
-                found = data.proved_information(beta, sites, width, 2 * scope.seconds)
-                label = f"proved, β = {beta}" if r == 1 else None
-                ends = [float(found.lower), float(found.upper)] if found.lower else [float(found.upper)]
-                panel.plot([r] * len(ends), ends, "_-" if found.lower else "v", color=f"C{number}", ms=8, label=label)
-    _finish(rest, f"XX chain: given the rest of {len(state.sites)} sites", "distance", "I(A:C|B)", 1e-13)
-    _finish(between, "Given the sites between", "distance", "I(A:C|B)", 1e-13)
-    _finish(mutual, "Mutual information", "distance", "I(A:C)", 1e-13)
+            _band(panel, distances, [_size(x) for x in curve], f"C{number}", f"β = {beta}")
+    _finish(rest, f"XX chain, proved: given the rest of {len(longest.sites)} sites", "distance", "I(A:C|B)", 1e-11)
+    _finish(between, "Given the sites between", "distance", "I(A:C|B)", 1e-11)
+    _finish(mutual, "Mutual information", "distance", "I(A:C)", 1e-11)
     yield "information", figure
 
 
