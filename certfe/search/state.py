@@ -23,7 +23,7 @@ from certfe.search.ladder import Forecast, NotApplicable, Work
 
 _SPLIT_PREC = 132  # a split costs nothing to store, and its misfit enters the marginal under a square root
 _ANCHOR_STATES = 300
-_SHORT_VECTOR_ERROR = 3e-12  # for each state of a sector, with eigenvectors of two limbs
+_SHORT_VECTOR_ERROR = 1e-13  # for each state of a sector, with eigenvectors of two limbs
 
 
 def best_offset(region: Region) -> int:
