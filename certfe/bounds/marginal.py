@@ -49,7 +49,8 @@ def within(ball: TraceBall, unknown: Unknown) -> Enclosure:
 def with_unit_trace(unknowns: Sequence[Unknown], values: Sequence[Enclosure]) -> list[Enclosure]:
     """Each class on the diagonal gets what the others leave of the trace (Lemma "trace")."""
     counts = {at: count for at, x in enumerate(unknowns) if (count := sum(i == j for i, j in x.signs))}
-    least, most = (sum(getattr(values[at], end) * count for at, count in counts.items()) for end in ("lower", "upper"))
+    least = sum((values[at].lower * count for at, count in counts.items()), Fraction(0))
+    most = sum((values[at].upper * count for at, count in counts.items()), Fraction(0))
     found = list(values)
     for at, count in counts.items():
         x = values[at]
@@ -123,7 +124,7 @@ class Marginal:
     def centre(self) -> tuple[list[list[Fraction]], ...] | None:
         """The real and the imaginary part of the exact matrix that `trace_norm_error` is measured from."""
         ball, states = self.ball, range(len(self.real))
-        return ball and tuple([[ball.part(i, j, k) for j in states] for i in states] for k in (False, True))
+        return tuple([[ball.part(i, j, k) for j in states] for i in states] for k in (False, True)) if ball else None
 
     def midpoint(self) -> np.ndarray:
         """The centres of the entries, in floats. This proves nothing."""

@@ -92,7 +92,8 @@ class StateLadder(TwoBathLadder):
 
     def _row_precision(self, size: int) -> int:
         states, norm = math.sqrt(self._row_work(size).entries), 1 + self._row_length(size) * self.costs.norm
-        return 66 if 30 * _SHORT_VECTOR_ERROR * states * norm < self.width else 88
+        reachable = max(float(min(self.width, 1)), math.sqrt(min(self._expected_variance(size), self.variance)))
+        return 66 if 30 * _SHORT_VECTOR_ERROR * states * norm < reachable else 88
 
     def row_seconds(self, size: int) -> float:
         """To find the state of the row between baths of this size."""

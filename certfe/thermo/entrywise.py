@@ -102,7 +102,7 @@ class EdgeWindows:
 
     def _cost(self, window: int, bits: float, per_cell: float) -> tuple[float, float]:
         seconds, memory = transfer.cost(self.chain, window, bits, per_cell)
-        return seconds * (2 + 0.6 * len(self.operators)), 2 * memory
+        return seconds * (2 + 0.6 * len(self.entries.unknowns)), 2 * memory
 
     def refine(self, width: Fraction) -> None:
         with suppress(OutOfTime, NotProved, np.linalg.LinAlgError, MemoryError), np.errstate(all="ignore"):

@@ -9,13 +9,14 @@ from certfe.bounds.marginal import MAX_ENTRYWISE_STATES, Marginal, within
 from certfe.bounds.state import MAX_CELL_STATES, Region
 from certfe.budget import limited_to, seconds_left, unlimited, usable_memory
 from certfe.certificate.marginal import MarginalCertificate
+from certfe.chains.charges import conserved_charges
 from certfe.errors import BadInput
 from certfe.files import PathLike
 from certfe.planner.result import USABLE_SHARE
 from certfe.thermo.entrywise import EdgeWindows, Entries, Slopes
 from certfe.thermo.rows import Rows
 
-_BEYOND_SLOPES = Fraction(1, 1000)  # slopes have half the digits of f, as the baths do, and cost far more
+_BEYOND_SLOPES = Fraction(1, 10**7)  # baths that get this far leave nothing for slopes to gain
 _SECONDS_PER_ENTRY = 2e-5, 1.5e-4  # to finish and print a marginal: for each entry, and each that is not zero
 
 
@@ -101,7 +102,8 @@ class MarginalPlanner:
 
 
 def _finishing_seconds(region: Region) -> float:
-    space = region.chain.cell_space if region.chain.cell * region.chain.group == 1 else None
-    sizes = (space ** len(region.sites)).sector_sizes() if space else [region.size]
-    parts = 1 if all(x.is_real for x in region.chain.terms) else 2
+    chain, sizes = region.chain, [region.size]
+    if chain.group == 1 and not chain.uncertainty:
+        sizes = (conserved_charges(chain.terms, chain.dim) ** len(region.sites)).sector_sizes()
+    parts = 1 if all(x.is_real for x in chain.terms) and not chain.uncertainty else 2
     return _SECONDS_PER_ENTRY[0] * region.size**2 + _SECONDS_PER_ENTRY[1] * parts * sum(n * n for n in sizes)

@@ -95,7 +95,7 @@ def test_a_mixed_cell_gives_every_quantity_per_spin(windows_only):
     holds(certfe.true_error(FERRIMAGNET, 1, 2), 0, 1e-9)
 
 
-def test_the_marginal_of_a_mixed_cell(windows_only):
+def test_the_marginal_of_a_mixed_cell(windows_only, either_method):
     exact = ferrimagnet(1)[1].reshape(2, 3, 2, 3).sum(axis=(0, 3))
     holds(certfe.marginal(FERRIMAGNET, 1, [2], 1e-2).real[0][0], exact[:, 0].sum(), 1e-2)
     cells = np.linalg.matrix_power(np.exp(-ferrimagnet(1)[2]), 60).sum(axis=1) * np.exp(-ferrimagnet(1)[2])
@@ -117,7 +117,7 @@ def gaussian_state(correlations):
 
 
 @pytest.mark.parametrize("edge", [False, True])
-def test_the_marginal_of_fermions_is_not_that_of_their_spins(edge, windows_only):
+def test_the_marginal_of_fermions_is_not_that_of_their_spins(edge, windows_only, either_method):
     beta, first = Fraction(1, 8 if edge else 2), 0 if edge else 40
     energies, modes = np.linalg.eigh(np.diag([-1 + 0.5j] * 79, 1) + np.diag([-1 - 0.5j] * 79, -1) - np.eye(80))
     correlations = modes / (1 + np.exp(float(beta) * energies)) @ modes.conj().T
@@ -178,7 +178,7 @@ def test_a_ladder_is_grouped_into_rungs_however_it_is_typed(text):
     assert tightest(load_chain(text)).grouped().terms == (models.ladder().term,)
 
 
-def test_a_grouped_ladder_has_the_mirror_route_and_the_same_numbers(windows_only):
+def test_a_grouped_ladder_has_the_mirror_route_and_the_same_numbers(windows_only, entrywise):
     found = certfe.free_energy(models.ladder(Jrung=0), 1, 1e-4, method="mirror")
     assert_encloses(found, oracles.heisenberg(1), 1e-4)
     chain = load_chain("-Z(0) Z(2) - Z; Z(0) Z(1) - Z(0) Z(2)")

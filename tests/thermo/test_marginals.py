@@ -1,4 +1,4 @@
-"""Marginals, folding and estimates against free fermions and exact diagonalisation."""
+"""Marginals entry by entry, folding and estimates against free fermions and exact diagonalisation."""
 
 import json
 from fractions import Fraction
@@ -14,6 +14,7 @@ from certfe.cli.main import main
 import oracles
 
 XX, TWISTED, DIMERS = ([-0.5], 0), ([0.25 + 0.375j], 0.25), ([-0.5, -0.25], 0)
+pytestmark = pytest.mark.usefixtures("entrywise")
 
 
 def chain_of(hops, field):

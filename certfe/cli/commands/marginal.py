@@ -113,7 +113,7 @@ def _matrices(found: Marginal) -> dict[str, Any]:
         {end: [[texts[id(x)][k] for x in row] for row in part] for k, end in enumerate(("lower", "upper"))}
         for part in (found.real, found.imaginary)
     )
-    document = {"width": rounded_up(found.width), **real, "imaginary": imaginary, "trace_norm": None}
+    document: dict[str, Any] = {"width": rounded_up(found.width), **real, "imaginary": imaginary, "trace_norm": None}
     if found.ball:
         centre = ([[exact_text(x) if x else "0" for x in row] for row in part] for part in found.centre or ())
         parts = dict(zip(("real", "imaginary"), centre, strict=True))

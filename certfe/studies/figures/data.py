@@ -22,7 +22,7 @@ from certfe.thermo.estimates import estimated_marginal
 from certfe.thermo.marginals import MarginalPlanner
 
 XX, DIMERS = models.xy(), models.xy(gamma=2)
-_MARGINAL_WIDTHS = {count: Fraction(1, 10**digits) for count, digits in enumerate((6, 7, 8, 8, 8, 8, 4), 2)}
+_MARGINAL_WIDTH = Fraction(3, 10**7)
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def _halves(*counts: int) -> list[Fraction]:
     return [Fraction(count, 2) for count in counts]
 
 
-FULL = Scope(_halves(1, 2, 3, 4, 6, 8, 10, 12, 16, 20), range(3, 10), (3, 4, 5), _halves(2, 4, 8), _halves(2, 10), 7, 8)
+FULL = Scope(_halves(1, 2, 3, 4, 6, 8, 10, 12, 16, 20), range(3, 10), (3, 4, 5), _halves(2, 4, 8), _halves(2, 10), 6, 8)
 QUICK = Scope(_halves(1, 2), (3, 4), (2, 3), _halves(1), _halves(2), 1, 0.02)
 
 
@@ -95,16 +95,12 @@ def energies(scope: Scope) -> tuple[list[Enclosure], dict[int, list[float]]]:
     return proved, estimates
 
 
-def proved_marginals(scope: Scope, beta: Fraction) -> list[Marginal]:
-    """Of 2, 3, … neighbours in the bulk of the XX chain. A shorter row has room for larger baths, and more digits."""
-    found: list[Marginal] = []
-    for count in range(2, scope.proved_distance + 2):
-        planner, width = MarginalPlanner(Region(XX, beta, tuple(range(count)), False)), _MARGINAL_WIDTHS[count]
-        width *= 10 ** (2 * (int(beta) // 2))  # a colder chain has more information, and gets fewer digits
-        with limited_to(max(5 * scope.seconds, 5)):
-            planner.refine(width)
-        found.append(planner.result(width))
-    return found
+def proved_marginal(scope: Scope, beta: Fraction) -> Marginal:
+    """Of as many neighbours in the bulk of the XX chain as the distances need."""
+    planner = MarginalPlanner(Region(XX, beta, tuple(range(scope.proved_distance + 1)), False))
+    with limited_to(max(5 * scope.seconds, 5)):
+        planner.refine(_MARGINAL_WIDTH)
+    return planner.result(_MARGINAL_WIDTH)
 
 
 def route_costs(beta: Fraction, seconds: float) -> dict[str, list[tuple[float, float]]]:

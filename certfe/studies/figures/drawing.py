@@ -98,19 +98,19 @@ def dimers_and_energy(scope: Scope) -> Iterator[tuple[str, Any]]:
 def information(scope: Scope) -> Iterator[tuple[str, Any]]:
     figure, (rest, between, mutual) = _panels(3)
     for number, beta in enumerate(scope.decay_betas):
-        states = data.proved_marginals(scope, beta)
-        longest, distances = states[-1], states[-1].sites[1:]
+        state = data.proved_marginal(scope, beta)
+        distances = state.sites[1:]
         pairs = [((len(distances) - r) // 2, (len(distances) - r) // 2 + r) for r in distances]  # near the middle
         curves = {
-            rest: [longest.conditional_mutual_information(a, c, set(longest.sites) - {a, c}) for a, c in pairs],
-            between: [x.conditional_mutual_information(0, x.sites[-1], x.sites[1:-1]) for x in states],
-            mutual: [x.mutual_information(0, x.sites[-1]) for x in states],
+            rest: [state.conditional_mutual_information(a, c, set(state.sites) - {a, c}) for a, c in pairs],
+            between: [state.conditional_mutual_information(a, c, range(a + 1, c)) for a, c in pairs],
+            mutual: [state.mutual_information(a, c) for a, c in pairs],
         }
         for panel, curve in curves.items():
             _band(panel, distances, [_size(x) for x in curve], f"C{number}", f"β = {beta}")
-    _finish(rest, f"XX chain, proved: given the rest of {len(longest.sites)} sites", "distance", "I(A:C|B)", 1e-11)
-    _finish(between, "Given the sites between", "distance", "I(A:C|B)", 1e-11)
-    _finish(mutual, "Mutual information", "distance", "I(A:C)", 1e-11)
+    _finish(rest, f"XX chain, proved: given the rest of {len(state.sites)} sites", "distance", "I(A:C|B)", 1e-9)
+    _finish(between, "Given the sites between", "distance", "I(A:C|B)", 1e-9)
+    _finish(mutual, "Mutual information", "distance", "I(A:C)", 1e-9)
     yield "information", figure
 
 
