@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 
 import numpy as np
@@ -19,11 +20,11 @@ from certfe.errors import NotProved
 from certfe.search.ladder import Forecast, NotApplicable
 from certfe.search.state import StateLadder, decimal_centre
 
-USEFUL = 0.1  # a trace norm that is worth all the time there is
+_USEFUL = 0.1  # a trace norm that is worth all the time there is
 _FINEST = Fraction(1, 10**13)  # eigenvectors in floats give no more
 _INSURANCE_SECONDS = 0.5  # a row this cheap is always worked out, in case of Ctrl-C
 _EXPLORING_SECONDS = 3
-_FAILURES = (NotProved, np.linalg.LinAlgError, ArithmeticError, MemoryError)
+_OUT_OF_TIME = "The baths ran out of time."
 
 
 class Rows:
@@ -32,29 +33,45 @@ class Rows:
     def __init__(self, region: Region, memory: float) -> None:
         self.region, self.memory = region, memory
         self.certificate: MarginalCertificate | None = None
-        self.obstacle, self.applies = "The baths ran out of time.", False
+        self.obstacle, self.applies = _OUT_OF_TIME, False
         self._pending: RowBound | None = None  # better than the certificate, but its row is still to do
         self._expected = 2.0  # the trace norm of the better of the two
+        self._is_rounding = False  # whether rounding outweighs the baths' own error
         self._ratio = 2.0 if region.edge else 4.0  # of a trace norm to the root of the width of the pressure
 
     def refine(self, width: Fraction, share: float = 1) -> None:
         """Until something useful is proved, only this `share` of the time is used."""
         self._trial_ends = now() + share * seconds_left()
-        with suppress(OutOfTime), np.errstate(all="ignore"):
-            try:
-                self.ladder = StateLadder(self.region, width)
-                with suppress(OutOfTime):
-                    while self._expected > max(width, _FINEST) and self._climb(max(width, _FINEST)):
-                        pass
-            except (NotApplicable, *_FAILURES) as error:
-                self._gave_up(error)
-            self._conclude()
+        with np.errstate(all="ignore"):
+            with self._attempt():
+                self.ladder, width = StateLadder(self.region, width), max(width, _FINEST)
+                while self._expected > width and not self._is_rounding and self._climb(width):
+                    if self._expected <= width:
+                        self._conclude()
+                if self._expected <= width or self._is_rounding:
+                    self.obstacle = "The eigenvectors of the row are found in floats, which limits the width."
+            with self._attempt():
+                self._conclude()
+        if self.applies and not self.certificate:
+            self.obstacle = f"The baths proved nothing. {self.obstacle}"
 
-    def _gave_up(self, error: Exception) -> None:
-        self.obstacle = f"The baths stopped: {'memory ran out' if isinstance(error, MemoryError) else error}."
+    @contextmanager
+    def _attempt(self) -> Iterator[None]:
+        try:
+            yield
+        except OutOfTime:
+            self.obstacle = _OUT_OF_TIME
+        except MemoryError:
+            self.obstacle = "The baths ran out of memory."
+        except (NotApplicable, NotProved, np.linalg.LinAlgError, ArithmeticError) as error:
+            self.obstacle = f"The baths stopped: {error}."
 
     def _seconds(self) -> float:
-        return seconds_left() if self._expected < USEFUL else min(seconds_left(), self._trial_ends - now())
+        return seconds_left() if self._expected < _USEFUL else min(seconds_left(), self._trial_ends - now())
+
+    def _spare_seconds(self) -> float:
+        """For a step that may well prove nothing."""
+        return min(self._seconds() / 4, _EXPLORING_SECONDS)
 
     def _next_rung(self, goal: Fraction) -> Forecast | None:
         """The first whole bath on the way to the rung that reaches the goal, or else that comes closest."""
@@ -71,7 +88,7 @@ class Rows:
         if not rungs:
             return None
         rung = next((x for x in rungs if self.ladder.is_whole(x.size)), rungs[-1])
-        if min(x.log2_width for x in rungs) > 0 and rung.seconds > _EXPLORING_SECONDS:
+        if min(x.log2_width for x in rungs) > 0 and rung.seconds > self._spare_seconds():
             self.obstacle = "No ring that fits is expected to prove a gap at this temperature."
             return None
         return rung
@@ -87,10 +104,11 @@ class Rows:
             candidate = self.ladder.climb(rung.size, goal)
             bound = self._bound(candidate.witness, math.isfinite(candidate.log2_width))
         if bound is None or not (expected := _expected_error(bound)) < self._expected:
-            return self._expected > USEFUL or not self.ladder.is_whole(rung.size)
+            self.obstacle = "Larger baths gained nothing."
+            return self._expected > _USEFUL or not self.ladder.is_whole(rung.size)
         stalled = self.region.chain.uncertainty and expected > 0.7 * self._expected
         self._pending, self._expected = bound, expected
-        if expected < USEFUL:
+        if expected < _USEFUL:
             self._ratio = min(max(expected / math.sqrt(2 * float(bound.pair.growth.delta) + 1e-300), 1), 1e3)
         if self.ladder.row_seconds(rung.size) < _INSURANCE_SECONDS:
             self._conclude()
@@ -105,10 +123,8 @@ class Rows:
             announce(f"baths, rings of {witness.pair.ring} cells: checking")
             try:
                 return RowBound(self.region, witness)
-            except NotProved as error:
-                self._gave_up(error)
-            seconds = min(self._seconds() / 4, _EXPLORING_SECONDS)
-            witness = self.ladder.with_longer_ring(witness, seconds) if expects_gap else None
+            except NotProved:
+                witness = self.ladder.with_longer_ring(witness, self._spare_seconds()) if expects_gap else None
         return None
 
     def _conclude(self) -> None:
@@ -117,12 +133,10 @@ class Rows:
         if bound is None:
             return
         announce(f"baths, size {bound.witness.pair.baths[0].size}: the state of the row")
-        try:
-            state = bound.state()
-            proved = state.around(decimal_centre(state))
-        except _FAILURES as error:
-            return self._gave_up(error)
+        state = bound.state()
+        proved = state.around(decimal_centre(state))
         radius = Fraction(rounded_up(proved.radius * Fraction(201, 200) + 4 * state.from_rounding, 3))
+        self._expected, self._is_rounding = float(min(radius, 2)), 3 * state.from_rounding > state.from_baths
         if radius < (self.certificate.claim.radius if self.certificate else 2):
             self.certificate = MarginalCertificate(self.region, TraceBall(proved.centre, radius), bound.witness)
 

@@ -142,13 +142,15 @@ def verified(arguments: argparse.Namespace, found: MarginalResult) -> Status:
 
 
 def _proved(arguments: argparse.Namespace, chain: Chain, found: Marginal, document: dict[str, Any]) -> None:
-    from certfe.balls.enclosure import exact_text, rounded_up
+    from certfe.balls.enclosure import rounded_up
 
     fields, rows = _informations(found, interval_fields, "∈")
     document |= {"sites": found.sites, **(_matrices(found) if arguments.json else {}), **fields}
     rows += [*_entry_rows(found), ("width", rounded_up(found.width))]
     if found.ball:
-        rows.append(("trace norm", f"‖ρ - C‖₁ ≤ {exact_text(found.ball.radius)}, for the centre C that --json prints"))
+        rows.append(
+            ("trace norm", f"‖ρ - C‖₁ ≤ {rounded_up(found.ball.radius, 3)}, for the centre C that --json prints")
+        )
     if arguments.certificate and "No certificate" not in found.shortfall:
         rows.append(("certificate", f"{arguments.certificate}, for the trace norm"))
     rows += chain_rows(chain, _basis(chain, found.sites))

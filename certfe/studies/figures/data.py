@@ -18,7 +18,7 @@ from certfe.budget import limited_to
 from certfe.chains import Chain, models
 from certfe.planner import Planner, radius
 from certfe.thermo import observer
-from certfe.thermo.estimates import estimated_marginal
+from certfe.thermo.estimates import EstimatedMarginal, estimated_marginal
 from certfe.thermo.marginals import MarginalPlanner
 
 XX, DIMERS = models.xy(), models.xy(gamma=2)
@@ -101,6 +101,12 @@ def proved_marginal(scope: Scope, beta: Fraction) -> Marginal:
     with limited_to(max(5 * scope.seconds, 5)):
         planner.refine(_MARGINAL_WIDTH)
     return planner.result(_MARGINAL_WIDTH)
+
+
+def centre_of(state: Marginal) -> EstimatedMarginal:
+    """It is usually far nearer to the truth than is proved."""
+    matrix = state.ball.centre.floats() if state.ball else state.midpoint()
+    return EstimatedMarginal(state.parities, state.sites, matrix, 0)
 
 
 def route_costs(beta: Fraction, seconds: float) -> dict[str, list[tuple[float, float]]]:

@@ -95,22 +95,28 @@ def dimers_and_energy(scope: Scope) -> Iterator[tuple[str, Any]]:
     yield "energy-error", figure
 
 
+def _informations(state: Any, pairs: Sequence[tuple[int, int]]) -> list[list[Any]]:
+    """Given all other sites, given those between, and given none."""
+    return [
+        [state.conditional_mutual_information(a, c, set(state.sites) - {a, c}) for a, c in pairs],
+        [state.conditional_mutual_information(a, c, range(a + 1, c)) for a, c in pairs],
+        [state.mutual_information(a, c) for a, c in pairs],
+    ]
+
+
 def information(scope: Scope) -> Iterator[tuple[str, Any]]:
     figure, (rest, between, mutual) = _panels(3)
     for number, beta in enumerate(scope.decay_betas):
         state = data.proved_marginal(scope, beta)
         distances = state.sites[1:]
         pairs = [((len(distances) - r) // 2, (len(distances) - r) // 2 + r) for r in distances]  # near the middle
-        curves = {
-            rest: [state.conditional_mutual_information(a, c, set(state.sites) - {a, c}) for a, c in pairs],
-            between: [state.conditional_mutual_information(a, c, range(a + 1, c)) for a, c in pairs],
-            mutual: [state.mutual_information(a, c) for a, c in pairs],
-        }
-        for panel, curve in curves.items():
-            _band(panel, distances, [_size(x) for x in curve], f"C{number}", f"β = {beta}")
-    _finish(rest, f"XX chain, proved: given the rest of {len(state.sites)} sites", "distance", "I(A:C|B)", 1e-9)
-    _finish(between, "Given the sites between", "distance", "I(A:C|B)", 1e-9)
-    _finish(mutual, "Mutual information", "distance", "I(A:C)", 1e-9)
+        curves = (_informations(x, pairs) for x in (state, data.centre_of(state)))
+        for panel, proved, guessed in zip((rest, between, mutual), *curves, strict=True):
+            _band(panel, distances, [_size(x) for x in proved], f"C{number}", f"β = {beta}")
+            panel.plot(distances, [x.value for x in guessed], "--", color=f"C{number}", linewidth=1)
+    _finish(rest, f"XX chain, proved: given the rest of {len(state.sites)} sites", "distance", "I(A:C|B)", 1e-11)
+    _finish(between, "Given the sites between", "distance", "I(A:C|B)", 1e-11)
+    _finish(mutual, "Mutual information", "distance", "I(A:C)", 1e-11)
     yield "information", figure
 
 
