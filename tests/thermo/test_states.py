@@ -14,7 +14,7 @@ from certfe.cli.main import main
 
 import oracles
 
-XX, TWISTED, DIMERS = ([-0.5], 0), ([0.25 + 0.375j], 0.25), ([-0.5, -0.125], 0.25)
+XX, TWISTED, DIMERS = ([-0.5], 0), ([0.25 + 0.375j], 0.25), ([-0.125, -0.5], 0.25)
 SAMPLES = Path(__file__).parent / "samples"
 
 
@@ -54,6 +54,12 @@ def test_a_chain_in_a_frame_of_its_own(edge, sites):
     term = turn @ hopping_terms(*TWISTED)[0] @ turn.conj().T
     found = certfe.marginal(term + 2**40 * np.eye(4), 0.25, sites, 1e-6, edge=edge)
     assert_in_ball(found, gibbs_marginal(oracles.open_chain(term, 2, 8), 2, 0.25, sites), 1e-6, 1e-8)
+
+
+def test_the_first_site_has_only_its_own_share_of_the_field():
+    term = hopping_terms([-0.5])[0] + np.diag([1, 0, 1, 0]) + np.diag([0.25, 0.25, 0, 0])
+    state = gibbs_marginal(oracles.open_chain(term, 2, 7), 2, 0.5, [0])
+    assert_in_ball(certfe.marginal(term, 0.5, 1, edge=True), state, 1e-4, 1e-8)
 
 
 def test_a_term_on_three_sites_at_the_edge():

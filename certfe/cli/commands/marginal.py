@@ -148,9 +148,7 @@ def _proved(arguments: argparse.Namespace, chain: Chain, found: Marginal, docume
     document |= {"sites": found.sites, **(_matrices(found) if arguments.json else {}), **fields}
     rows += [*_entry_rows(found), ("width", rounded_up(found.width))]
     if found.ball:
-        rows.append(
-            ("trace norm", f"‖ρ - C‖₁ ≤ {rounded_up(found.ball.radius, 3)}, for the centre C that --json prints")
-        )
+        rows.append(("trace norm", f"‖ρ - C‖₁ ≤ {rounded_up(found.ball.radius, 3)}, with the centre C in --json"))
     if arguments.certificate and "No certificate" not in found.shortfall:
         rows.append(("certificate", f"{arguments.certificate}, for the trace norm"))
     rows += chain_rows(chain, _basis(chain, found.sites))
