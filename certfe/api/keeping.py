@@ -98,6 +98,16 @@ class CertificateFile:
         notes = [*result.details.get("notes", ()), *self._notes]
         return replace(result, details=result.details | {"notes": notes}) if notes else result
 
+    def overwrite(self, save: Callable[[PathLike], None], is_outdone: Callable[[PathLike], bool]) -> list[str]:
+        """Save a proof of another form, and return notes. A certificate there is set aside, unless it is outdone."""
+        assert self.path is not None
+        with locked(self.path):
+            self._stamp, path = _stamp(self.path), Path(self.path)
+            if self._stamp and _may_be_a_certificate(path) and not is_outdone(path):
+                self._set_aside(path, "another certificate")
+            save(path)
+        return self._notes
+
     def _resume(self, work: Work) -> Certificate | None:
         """The stored certificate, once it is proved again. A planner gets whatever its witnesses do prove."""
         stored = self._about(work.statement)

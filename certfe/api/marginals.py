@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from certfe.api.arguments import beta_from, bytes_from, seconds_from, width_from
+from certfe.api.keeping import CertificateFile
 from certfe.balls.enclosure import exact_text
 from certfe.balls.numbers import whole_number
 from certfe.bounds.state import Region
 from certfe.budget import limited_to
-from certfe.certificate.marginal import FURTHEST_SITE
+from certfe.certificate.marginal import FURTHEST_SITE, MarginalCertificate, read_any_certificate
 from certfe.chains import Chain, folding
 from certfe.errors import BadInput, Interrupted, WidthNotReached
-from certfe.files import PathLike, require_writable
+from certfe.files import PathLike
 from certfe.formats.hamiltonians.load import as_chain
 from certfe.thermo.estimates import EstimatedMarginal, estimated_marginal
-from certfe.thermo.marginals import MarginalPlanner, MarginalResult
+from certfe.thermo.marginals import NO_CERTIFICATE, MarginalPlanner, MarginalResult
 
 DEFAULT_WIDTH = Fraction(1, 10**4)
 
@@ -48,19 +50,16 @@ def marginal(
     """
     chain, beta, width = as_chain(chain), beta_from(beta, temperature), width_from(width)
     aim, region = width or DEFAULT_WIDTH, Region(chain, beta, _sites_from(sites, distance), bool(edge))
-    interrupted = False
-    if certificate is not None:
-        require_writable(certificate)
+    file, interrupted = CertificateFile(certificate, 0), False
     with limited_to(seconds_from(time_limit)):
         planner = MarginalPlanner(region, bytes_from(memory_limit))
         try:
             planner.refine(aim, certified=certificate is not None)
         except KeyboardInterrupt:
             interrupted = True
-    found = planner.result(aim)
-    unsaved = "" if certificate is None else _saved(found, certificate, planner.rows.obstacle)
-    if unsaved:
-        found = replace(found, shortfall=f"{found.shortfall} {unsaved}".strip())
+    found, unsaved = planner.result(aim), ""
+    if certificate is not None:
+        found, unsaved = _saved(found, file, planner.rows.obstacle)
     if interrupted:
         raise Interrupted(f"interrupted; the best proved is {found}. {unsaved}".strip(), found)
     if width and found.width > width:
@@ -71,14 +70,26 @@ def marginal(
     return found
 
 
-def _saved(found: MarginalResult, path: PathLike, obstacle: str) -> str:
-    """Why the certificate could not be written; empty if it was."""
-    try:
-        found.save_certificate(path)
-    except BadInput as error:
-        cause = "" if found.certificate or found.shortfall else obstacle
-        return f"No certificate was written: {error}. {cause}".strip()
-    return ""
+def _saved(found: MarginalResult, file: CertificateFile, obstacle: str) -> tuple[MarginalResult, str]:
+    """The marginal with notes on what became of the file, and the reason if nothing was written."""
+    if not (new := found.certificate):
+        reason = f"{NO_CERTIFICATE}. {'' if found.shortfall else obstacle}"
+    else:
+        try:
+            notes = file.overwrite(new.write, lambda path: _is_outdone(path, new))
+            return replace(found, notes=tuple(notes), saved=True), ""
+        except BadInput as error:
+            reason = f"{error}."
+    unsaved = f"No certificate was written: {reason}".strip()
+    return replace(found, shortfall=f"{found.shortfall} {unsaved}".strip()), unsaved
+
+
+def _is_outdone(path: PathLike, new: MarginalCertificate) -> bool:
+    with suppress(BadInput, MemoryError):
+        old = read_any_certificate(path)
+        if isinstance(old, MarginalCertificate) and old.region == new.region:
+            return old.region.parities == new.region.parities and new.claim.radius <= old.claim.radius
+    return False
 
 
 def estimate_marginal(

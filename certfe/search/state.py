@@ -12,13 +12,14 @@ import numpy as np
 from certfe.balls.scalars import approx_log2
 from certfe.bounds.baths import BathsWitness
 from certfe.bounds.rows import MAX_STATES
-from certfe.bounds.split import Bath
+from certfe.bounds.split import Bath, Split
 from certfe.bounds.state import MAX_CELL_STATES, Cells, Region, RowState, StateWitness
 from certfe.chains import ExactMatrix
 from certfe.errors import BadInput, NotProved
 from certfe.search.baths import TwoBathLadder
 from certfe.search.baths.witness import split_of, stored_baths
 from certfe.search.ends.ladder import Plan
+from certfe.search.ends.wide import working_length
 from certfe.search.ladder import Forecast, NotApplicable, Work
 
 _SPLIT_PREC = 132  # a split costs nothing to store, and its misfit enters the marginal under a square root
@@ -39,25 +40,27 @@ def best_offset(region: Region) -> int:
 class StateLadder(TwoBathLadder):
     """Its witnesses are `StateWitness`es, for a trace norm of about `width`. Goals are still widths of the pressure."""
 
+    symmetric = False
+
     def __init__(self, region: Region, width: Fraction) -> None:
         self.region, self.width, self.offset = region, width, best_offset(region)
         self.cells = Cells.of(region, self.offset)
         if self.cells.dim**self.cells.count > MAX_CELL_STATES:
             raise NotApplicable(f"the cells that hold these sites have more than {MAX_CELL_STATES} states")
         super().__init__(self.cells.chain, region.beta)
-        self.split, self.shortest_ring = split_of(self.form, _SPLIT_PREC), 2
-        if not self._keeps_grades():
-            self.split = replace(self.split, grades=(0,) * self.cells.dim)
+        self.split, self.shortest_ring = self._split(), 2
 
-    def _keeps_grades(self) -> bool:
-        try:
-            self.split.require_graded(self.chain.term)
-        except NotProved:
-            return False
-        return not self.chain.uncertainty
+    def _split(self) -> Split:
+        """Without its grades, unless every chain that is meant keeps them exactly."""
+        split = split_of(self.form, _SPLIT_PREC)
+        with suppress(NotProved):
+            split.require_graded(self.chain.term)
+            if not self.chain.uncertainty:
+                return split
+        return replace(split, grades=(0,) * self.cells.dim)
 
     def witness(self, plan: Plan) -> StateWitness:  # type: ignore[override]
-        self.plan = plan
+        self.plan, self.split = plan, self._split()  # the form may have been found again, with more digits
         ring = max(plan.ring, self.shortest_ring)
         coarse = self.costs.ring_precision(max(ring, 10))
         baths = self._graded(stored_baths(self.form, self.best, plan.precision))
@@ -72,10 +75,11 @@ class StateLadder(TwoBathLadder):
     def with_longer_ring(self, witness: StateWitness, seconds: float) -> StateWitness | None:
         """The ladder's plans count on symmetries that a marginal's witness may lack. None if it would take too long."""
         ring = witness.pair.ring + 2
-        if self.cells.dim**ring > MAX_STATES or not self.gap.seconds(ring, self.costs) < seconds:
+        if self.cells.dim**ring > MAX_STATES or not self.gap.cost(ring, self.costs)[0] < seconds:
             return None
         self.shortest_ring = ring
-        return self.witness(self.plan)
+        with working_length(self.floats):
+            return self.witness(self.plan)
 
     def is_whole(self, size: int) -> bool:
         """Whether larger baths are grown from one of this size."""
@@ -92,7 +96,9 @@ class StateLadder(TwoBathLadder):
 
     def _row_precision(self, size: int) -> int:
         states, norm = math.sqrt(self._row_work(size).entries), 1 + self._row_length(size) * self.costs.norm
-        reachable = max(float(min(self.width, 1)), math.sqrt(min(self._expected_variance(size), self.variance)))
+        reachable = max(
+            float(min(self.width, Fraction(1))), math.sqrt(min(self._expected_variance(size), self.variance))
+        )
         return 66 if 30 * _SHORT_VECTOR_ERROR * states * norm < reachable else 88
 
     def row_seconds(self, size: int) -> float:

@@ -16,6 +16,7 @@ from certfe.planner.result import USABLE_SHARE
 from certfe.thermo.entrywise import EdgeWindows, Entries, Slopes
 from certfe.thermo.rows import Rows
 
+NO_CERTIFICATE = "a certificate needs the baths, and they did not prove this marginal"
 _BEYOND_SLOPES = Fraction(1, 10**7)  # baths that get this far leave nothing for slopes to gain
 _SECONDS_PER_ENTRY = 2e-5, 1.5e-4  # to finish and print a marginal: for each entry, and each that is not zero
 
@@ -25,6 +26,8 @@ class MarginalResult(Marginal):
     """A `Marginal` that knows the proof of its `trace_norm_error`, if it has one."""
 
     certificate: MarginalCertificate | None = field(default=None, compare=False)
+    saved: bool = False  # whether it went to the file that was asked for
+    notes: tuple[str, ...] = ()  # on what that file held
 
     @staticmethod
     def claimed_by(certificate: MarginalCertificate) -> MarginalResult:
@@ -39,7 +42,7 @@ class MarginalResult(Marginal):
 
     def save_certificate(self, path: PathLike) -> None:
         if self.certificate is None:
-            raise BadInput("a certificate needs the baths, and they did not prove this marginal")
+            raise BadInput(NO_CERTIFICATE)
         self.certificate.write(path)
 
 

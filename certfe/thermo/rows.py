@@ -136,7 +136,7 @@ class Rows:
         state = bound.state()
         proved = state.around(decimal_centre(state))
         radius = Fraction(rounded_up(proved.radius * Fraction(201, 200) + 4 * state.from_rounding, 3))
-        self._expected, self._is_rounding = float(min(radius, 2)), 3 * state.from_rounding > state.from_baths
+        self._expected, self._is_rounding = float(min(radius, Fraction(2))), 3 * state.from_rounding > state.from_baths
         if radius < (self.certificate.claim.radius if self.certificate else 2):
             self.certificate = MarginalCertificate(self.region, TraceBall(proved.centre, radius), bound.witness)
 

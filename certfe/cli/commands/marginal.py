@@ -141,21 +141,22 @@ def verified(arguments: argparse.Namespace, found: MarginalResult) -> Status:
     return Status.SUCCESS
 
 
-def _proved(arguments: argparse.Namespace, chain: Chain, found: Marginal, document: dict[str, Any]) -> None:
+def _proved(arguments: argparse.Namespace, chain: Chain, found: MarginalResult, document: dict[str, Any]) -> None:
     from certfe.balls.enclosure import rounded_up
 
+    notes = [*_basis(chain, found.sites), *found.notes]
     fields, rows = _informations(found, interval_fields, "∈")
     document |= {"sites": found.sites, **(_matrices(found) if arguments.json else {}), **fields}
     rows += [*_entry_rows(found), ("width", rounded_up(found.width))]
     if found.ball:
         rows.append(("trace norm", f"‖ρ - C‖₁ ≤ {rounded_up(found.ball.radius, 3)}, with the centre C in --json"))
-    if arguments.certificate and "No certificate" not in found.shortfall:
+    if found.saved:
         rows.append(("certificate", f"{arguments.certificate}, for the trace norm"))
-    rows += chain_rows(chain, _basis(chain, found.sites))
+    rows += chain_rows(chain, notes)
     rows += [("stopped", document["shortfall"])] if document["shortfall"] else []
     emit(
         arguments,
-        document | chain_fields(chain, _basis(chain, found.sites)),
+        document | chain_fields(chain, notes),
         f"Proved: {_subject(found, document)}",
         rows,
     )
