@@ -18,7 +18,7 @@ from certfe.thermo.rows import Rows
 
 NO_CERTIFICATE = "a certificate needs the baths, and they did not prove this marginal"
 _BEYOND_SLOPES = Fraction(1, 10**7)  # baths that get this far leave nothing for slopes to gain
-_SECONDS_PER_ENTRY = 2e-5, 1.5e-4  # to finish and print a marginal: for each entry, and each that is not zero
+_SECONDS_PER_ENTRY = 2e-5, 1.5e-4  # to set up and print a marginal: for each entry, and each that is not zero
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,9 +57,9 @@ class MarginalPlanner:
             )
         self.region, self.memory = region, memory or usable_memory()
         self.is_small = region.size <= MAX_ENTRYWISE_STATES
-        self._finishing = 0 if self.is_small else _finishing_seconds(region)
-        if self._finishing > max(seconds_left(), 0):
-            raise BadInput(f"a marginal of {region.size} states needs a time limit of over {self._finishing:.1f} s")
+        self._overhead = 0 if self.is_small else _overhead_seconds(region)
+        if self._overhead > max(seconds_left(), 0):
+            raise BadInput(f"a marginal of {region.size} states needs a time limit of over {self._overhead:.1f} s")
         self.entries, self.rows = Entries(region), Rows(region, self.memory)
         self.entrywise: Slopes | EdgeWindows | None = None
 
@@ -68,7 +68,7 @@ class MarginalPlanner:
         aim = width * USABLE_SHARE
         if not self.entries.width and not certified:
             return  # symmetry says it all
-        with limited_to(seconds_left() - self._finishing):
+        with limited_to(seconds_left() - self._overhead / 2):  # the other half went into finding the unknowns
             self.rows.refine(aim, 0.5 if self.is_small else 1)
             self._learn_from_rows()
             if not (self.is_small or self.rows.applies):
@@ -104,7 +104,7 @@ class MarginalPlanner:
         return replace(found, shortfall=" ".join(reasons))
 
 
-def _finishing_seconds(region: Region) -> float:
+def _overhead_seconds(region: Region) -> float:
     chain, sizes = region.chain, [region.size]
     if chain.group == 1 and not chain.uncertainty:
         sizes = (conserved_charges(chain.terms, chain.dim) ** len(region.sites)).sector_sizes()
