@@ -99,20 +99,30 @@ class Planner:
             self._concluded = None
         if self._own_width() > aim:
             spread = centred_spectrum(self.chain).width / self.chain.period
-            cold = self.beta is None or self.beta * spread > _COLD
-            for share in (0.03, 0.2, 1) if cold and spread else ():
-                if self.beta:
-                    with time_share(self._own_share(aim, share)):
-                        self._climber(self.beta).refine(aim, self._own_width)
-                if share == 1 or not self._is_promising(aim):
-                    with time_share(share):
-                        self._from_warmer(aim, spread)
+            if spread and (self.beta is None or self.beta * spread > _COLD):
+                self._in_the_cold(aim, spread)
             if self.beta:
                 with time_share(1):
                     self._climber(self.beta).refine(aim, self._own_width)
         if self.beta in self._climbers:
             self._require_a_route(self._climbers[self.beta])
         return self.enclosure
+
+    def _in_the_cold(self, aim: Fraction, spread: Fraction) -> None:
+        """Rounds of work at this β and at warmer ones, and then at those that the interval rests on."""
+        for share in (0.03, 0.2, 1):
+            if self.beta:
+                with time_share(self._own_share(aim, share)):
+                    self._climber(self.beta).refine(aim, self._own_width)
+            if share == 1 or not self._is_promising(aim):
+                with time_share(share):
+                    self._from_warmer(aim, spread)
+        for finer in (50, 500):
+            used = {x.evidence.beta for x in self.conclusion.findings if x.evidence.beta != self.beta}
+            for beta in sorted(used & self._climbers.keys()):
+                if self._own_width() > aim:
+                    with time_share(0.7):
+                        self._climbers[beta].refine(self._own_width() / finer, self._width_at(beta))
 
     def _own_share(self, aim: Fraction, share: float) -> float:
         """Of a round's time, for this β. It gets less once warmer ones prove an end of the interval."""
@@ -140,7 +150,7 @@ class Planner:
                 return
             before = self._own_width()
             known = beta in self._climbers or any(beta <= x.evidence.beta != self.beta for x in self._resumed)
-            climber, width = self._climber(beta), max(aim, before / 3) / 10
+            climber, width = self._climber(beta), max(aim / 2, before / 3) / 10
             self._require_a_route(climber)
             with time_share(0.5):
                 climber.refine(width, self._width_at(beta))

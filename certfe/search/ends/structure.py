@@ -140,6 +140,7 @@ def best_structure(parts: Parts, use_sectors: bool) -> tuple[np.ndarray, Structu
     generators = _generators(parts)
     leaders = [*generators[:1], operators[0], *_hermitian_couplings(parts)]
     bases = [np.eye(parts.dim), *(np.linalg.eigh(-leader)[1].conj().T for leader in leaders)]
+    bases += [np.fft.fft(np.eye(parts.dim), norm="ortho")] * (parts.dim > 2)  # shows a cyclic shift of the states
     found = []
     for basis in bases:
         for guides in ([], [operators[0], *generators[1:2], *leaders[1:]]):
