@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from certfe import Chain, load_chain, models
+from certfe import Chain, free_energy, load_chain, models, observe
 from certfe.chains import ExactMatrix
 from certfe.chains.enclosed import Constant, rounded
 from certfe.chains.operators import magnetic_moment, particle_number
@@ -255,3 +255,14 @@ PIECES = [
 def test_any_text_is_a_chain_or_bad_input(text, kind):
     with suppress(BadInput):
         assert all(term == term.adjoint() for term in load_chain(f"({text})", kind=kind).terms)
+
+
+def test_a_matrix_acts_on_whole_cells_of_listed_sites_that_are_alike(tmp_path):
+    """Uncoupled rungs in a field. As a term on four spins, repeated on every spin, they would be a Heisenberg chain."""
+    exchange = np.array([[1, 0, 0, 0], [0, -1, 2, 0], [0, 2, -1, 0], [0, 0, 0, 1]]) / 4
+    np.save(tmp_path / "rungs.npy", np.kron(exchange - np.diag([1, 0, 0, -1]), np.eye(4)))
+    chain = load_chain(tmp_path / "rungs.npy", spin="1/2,1/2")
+    weights = np.exp([0.75, 0.75, -0.25, -1.25])
+    f, moment = free_energy(chain, 1, 1e-8), observe(chain, "magnetization", 1, 1e-4)
+    assert -np.log(weights.sum()) / 2 in f.widened(Fraction(1, 10**14))
+    assert (weights[1] - weights[3]) / weights.sum() / 2 in moment

@@ -22,7 +22,7 @@ from certfe.chains.entries import MAX_DENSE_SIZE, ROUNDING, hermitian_matrix
 from certfe.chains.kinds import bare, in_words, merged
 from certfe.chains.operators import Observable
 from certfe.errors import BadInput, unknown
-from certfe.formats.hamiltonians.assembly import chain_from, hermitian_pieces, matrix_observable, shortest_cell
+from certfe.formats.hamiltonians.assembly import chain_from, hermitian_pieces, matrix_observable
 from certfe.formats.hamiltonians.expressions import expression_chain, expression_observable
 from certfe.formats.hamiltonians.matrices import NPY_MARK, npy_matrix, text_matrix
 from certfe.formats.hamiltonians.polynomials import Polynomial
@@ -89,10 +89,10 @@ class Model:
 
 
 def _matrix_chain(terms: Sequence[Pieces], cell: Sequence[Choice]) -> Chain:
-    """Where the sites differ, each matrix acts on whole cells of them."""
+    """Where several sites are listed, each matrix acts on whole cells of them, even if they are alike."""
     guessed = None if any(x.dim or x.kind not in (None, "spin") for x in cell) else _dim_of(terms, None)
     cell = [x._replace(dim=x.dim or guessed) for x in cell or [Choice()]]
-    sites = shortest_cell([x.site() if x.kind else bare(x.dim or 2) for x in cell])
+    sites = tuple(x.site() if x.kind else bare(x.dim or 2) for x in cell)
     whole = merged(sites) if len(sites) > 1 else sites[0]
     _dim_of(terms, whole.dim)
     chain = replace(chain_from(terms, [whole]), group=len(sites), declared=sites)
