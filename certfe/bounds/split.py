@@ -97,7 +97,7 @@ class Split:
 
     def exact_site(self, term: ExactMatrix, prec: int) -> Site:
         """A site whose chain is exactly that of the term, in a unitary frame (proofs/ends.md, Lemma 6)."""
-        if self.group != NO_GROUP:
+        if self.group != NO_GROUP or self.flip:
             raise NotProved("an exact site may have no symmetry but its grades")
         slack = len(self.grades) ** 2 * self.misfit(term, prec)
         self.require_graded(term)
