@@ -11,6 +11,7 @@ from certfe.api.calls import checking
 from certfe.api.keeping import CertificateFile
 from certfe.balls import Enclosure
 from certfe.balls.numbers import whole_number
+from certfe.bounds import truncation
 from certfe.budget import limited_to
 from certfe.certificate.marginal import MarginalCertificate, read_any_certificate
 from certfe.chains.grouping import tightest
@@ -73,9 +74,9 @@ def radius(
         raise
 
 
-def tail(chain: Any, beta: Any = None, window: Any = None, *, temperature: Any = None) -> transfer.Tail:
+def tail(chain: Any, beta: Any = None, window: Any = None, *, temperature: Any = None) -> truncation.Tail:
     """The proved bound on |log r_L - p|, where p = -βf for a cell."""
-    return transfer.tail(as_chain(chain), beta_from(beta, temperature), whole_number(window, "the window", 2, 10**6))
+    return truncation.tail(as_chain(chain), beta_from(beta, temperature), whole_number(window, "the window", 2, 10**6))
 
 
 def true_error(

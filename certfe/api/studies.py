@@ -31,7 +31,7 @@ _MAX_WORKERS = 1024
 _SWEEP_WIDTHS = {
     "free-energy": DEFAULT_WIDTH,
     "log-z": DEFAULT_WIDTH,
-    **dict.fromkeys(("energy", "entropy", "magnetization"), SLOPE_WIDTH),
+    **dict.fromkeys(("energy", "entropy", "magnetization", "density", "heat-capacity", "susceptibility"), SLOPE_WIDTH),
     **dict.fromkeys(("mean-heat-capacity", "mean-susceptibility"), Fraction(1, 1000)),
 }
 
@@ -82,7 +82,7 @@ def sweep(
 def _swept_quantity(quantity: str) -> str:
     name = "-".join(str(quantity).lower().replace("_", " ").split()).replace("isation", "ization")
     for known in _SWEEP_WIDTHS:
-        if name in (known, known.removeprefix("mean-"), known.replace("-", "")):
+        if name in (known, known.replace("-", "")):
             return known
     raise unknown("quantity", str(quantity), _SWEEP_WIDTHS)
 

@@ -9,7 +9,8 @@ from typing import Any
 
 from certfe.api.arguments import beta_from, bytes_from, seconds_from, width_from
 from certfe.api.keeping import CertificateFile
-from certfe.balls.numbers import positive
+from certfe.balls.enclosure import exact_text
+from certfe.balls.numbers import exact_real
 from certfe.budget import limited_to
 from certfe.chains import Chain
 from certfe.chains.operators import Observable
@@ -37,11 +38,12 @@ def observe(
 ) -> Result:
     """A proved interval for a quantity per site of the infinite chain.
 
-    `quantity` is "energy", "entropy", "magnetization", "heat-capacity", "susceptibility", "ground-energy" (with no β),
-    or an operator: a matrix, an expression or a file. The two responses are means over the temperatures or
-    fields within `step` of the given ones; `step` is a twentieth of the temperature unless set.
+    `quantity` is "energy", "entropy", "magnetization", "density", "heat-capacity", "susceptibility", "ground-energy"
+    (with no β), or an operator: a matrix, an expression or a file. The two responses are means over the temperatures or
+    fields within `step` of the given ones; `step` is a twentieth of the temperature unless set. With `step=0` they are
+    the values at the point, and `NotProved` is raised if no zero-free disc can be proved there.
 
-    Without `width` it aims for 1e-5 (1e-3 for a response, 1e-2 for the ground energy) and returns what it reaches.
+    Without `width` it aims for 1e-5 (1e-3 for a mean, 1e-2 for the ground energy) and returns what it reaches.
     The other arguments are those of `free_energy`.
 
     >>> from certfe import models
@@ -50,11 +52,12 @@ def observe(
     """
     chain, width = as_chain(chain), width_from(width)
     beta = None if beta is None and temperature is None else beta_from(beta, temperature)
-    step = None if step is None else positive(step, "the step")
+    if step is not None and (step := exact_real(step, "the step")) < 0:
+        raise BadInput(f"the step must be positive, or 0 for the value at the point, but is {exact_text(step)}")
     file = CertificateFile(certificate, seconds := seconds_from(time_limit))
     with limited_to(seconds):
         wanted = _quantity_from(quantity, chain)
-        aim = width or (_COARSER.get(wanted, DEFAULT_WIDTH) if isinstance(wanted, str) else DEFAULT_WIDTH)
+        aim = width or (_COARSER.get(wanted, DEFAULT_WIDTH) if isinstance(wanted, str) and step != 0 else DEFAULT_WIDTH)
         worker = observer(chain, wanted, beta, step=step, memory=bytes_from(memory_limit))
         return file.prove(worker, aim, width)
 

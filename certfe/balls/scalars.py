@@ -58,3 +58,9 @@ def approx_log2(value: Fraction | arb) -> float:
         return math.inf
     mantissa, exponent = map(int, value.abs_upper().man_exp())
     return math.log2(mantissa) + max(-(10**300), min(exponent, 10**300)) if mantissa else -math.inf
+
+
+def short(value: Fraction, digits: int = 2) -> Fraction:
+    """A positive number, cut to a few significant digits. For choosing steps and radii."""
+    unit = Fraction(10) ** (math.floor(approx_log2(value) * math.log10(2)) + 1 - digits)
+    return math.floor(value / unit) * unit

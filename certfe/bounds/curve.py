@@ -14,10 +14,10 @@ from flint import arb, ctx
 
 from certfe.balls import Enclosure
 from certfe.bounds.derivatives import range_per_site
+from certfe.bounds.intervals import between, common
 from certfe.bounds.pressure import mean_of
 from certfe.chains import Chain, ExactMatrix
 from certfe.chains.operators import Observable
-from certfe.errors import InternalError
 
 _BITS = 256
 
@@ -28,19 +28,6 @@ class Node(NamedTuple):
     beta: Fraction
     g: Enclosure
     energy: Enclosure
-
-
-def common(enclosures: Iterable[Enclosure]) -> Enclosure:
-    """The intersection of intervals for one number."""
-    lowers, uppers = zip(*((x.lower, x.upper) for x in enclosures), strict=True)
-    return _interval(lowers, uppers)
-
-
-def _interval(lowers: Iterable[Fraction], uppers: Iterable[Fraction]) -> Enclosure:
-    lower, upper = max(lowers), min(uppers)
-    if not lower <= upper:
-        raise InternalError(f"two bounds contradict each other, so one is false; report this: {lower} > {upper}")
-    return Enclosure(lower, upper)
 
 
 @lru_cache(maxsize=64)
@@ -81,7 +68,7 @@ def _energy(nodes: Sequence[Node], beta: Fraction, top: Fraction, least: Fractio
     uppers = [x.energy.upper for x in nodes if x.beta <= beta]
     lowers += [(x.g.lower - top) / (x.beta - beta) for x in nodes if x.beta > beta]
     uppers += [(top - x.g.lower) / (beta - x.beta) for x in nodes if x.beta < beta]
-    return _interval(lowers, uppers)
+    return between(lowers, uppers)
 
 
 class Stretch:
@@ -103,7 +90,7 @@ class Stretch:
         bottoms += [
             a.g.lower + (b.g.lower - a.g.lower) * (beta - a.beta) / (b.beta - a.beta) for a in warm for b in cold
         ]
-        return _interval(bottoms, tops)
+        return between(bottoms, tops)
 
     def free_energy(self, beta: Fraction) -> Enclosure:
         return self.g(beta).scaled(1 / beta)

@@ -1,6 +1,7 @@
 """Thermodynamic quantities as slopes of concave functions made of f (proofs/thermodynamics.md).
 
-`findings` are for the chains H + λO, each at its own β and λ. All quantities are per site.
+`findings` are for the chains H + λO, each at its own β and λ. `expansions` narrow what the chords give, and alone
+give a response at a point (proofs/disc.md). All quantities are per site.
 """
 
 from __future__ import annotations
@@ -12,9 +13,12 @@ from flint import arb, ctx
 
 from certfe.balls import Enclosure
 from certfe.balls.scalars import upper_end
+from certfe.bounds.expansion import Expansion, sharpened
 from certfe.bounds.free_energy import Finding, conclude
+from certfe.bounds.line import Reading, reading
 from certfe.bounds.spectrum import spectral_range
 from certfe.chains import Chain, ExactMatrix
+from certfe.chains.operators import Observable
 from certfe.errors import InternalError, NotProved
 
 
@@ -49,28 +53,45 @@ def _by_beta(chain: Chain, beta: Fraction, findings: Sequence[Finding]) -> dict[
     return {b: conclude(chain, 1 / b, plain).enclosure for b in {beta, *(x.evidence.beta for x in plain)}}
 
 
-def energy(chain: Chain, beta: Fraction, findings: Sequence[Finding]) -> Enclosure:
+def energy(
+    chain: Chain, beta: Fraction, findings: Sequence[Finding], expansions: Sequence[Expansion] = ()
+) -> Enclosure:
     """e = d(βf)/dβ, and βf is concave in β (Theorem "energy")."""
     values = {b: f.scaled(b) for b, f in _by_beta(chain, beta, findings).items()}
-    return slope(values, beta, range_per_site(chain.terms, chain).widened(chain.uncertainty))
+    known = range_per_site(chain.terms, chain).widened(chain.uncertainty)
+    return sharpened(reading("energy", chain, beta), expansions, slope(values, beta, known))
 
 
-def entropy(chain: Chain, beta: Fraction, findings: Sequence[Finding]) -> Enclosure:
+def entropy(
+    chain: Chain, beta: Fraction, findings: Sequence[Finding], expansions: Sequence[Expansion] = ()
+) -> Enclosure:
     """s = -df/dT lies in [0, log d], and f is concave in T (Theorem "entropy")."""
     with ctx.workprec(128):
         known = Enclosure(-upper_end(arb(chain.dim).log()) / chain.group, Fraction(0))
-    return slope({1 / b: f for b, f in _by_beta(chain, beta, findings).items()}, 1 / beta, known).scaled(-1)
+    chords = slope({1 / b: f for b, f in _by_beta(chain, beta, findings).items()}, 1 / beta, known).scaled(-1)
+    return sharpened(reading("entropy", chain, beta), expansions, chords)
 
 
 def expectation(
-    chain: Chain, beta: Fraction, operators: Sequence[ExactMatrix], findings: Sequence[Finding], at: Fraction
+    chain: Chain,
+    beta: Fraction,
+    operators: Sequence[ExactMatrix],
+    findings: Sequence[Finding],
+    at: Fraction,
+    expansions: Sequence[Expansion] = (),
 ) -> Enclosure:
     """⟨O⟩ = df/dλ in the chain H + at · O, and f is concave in λ (Theorem "expectation values")."""
     values = {
         coupling: conclude(coupled(chain, operators, coupling), 1 / beta, _at_coupling(findings, coupling)).enclosure
         for coupling in {at, *(x.evidence.coupling for x in findings)}
     }
-    return slope(values, at, range_per_site(operators, chain))
+    chords = slope(values, at, range_per_site(operators, chain))
+    return sharpened(reading("expectation", chain, beta, operators, at), expansions, chords)
+
+
+def as_meant(found: Enclosure, observable: Observable | None) -> Enclosure:
+    """From the mean of the rounded operators to that of the true ones (proofs/sites.md, Lemma "rounding")."""
+    return found.widened(observable.error) if observable else found
 
 
 def coupled(chain: Chain, operators: Sequence[ExactMatrix], coupling: Fraction) -> Chain:
@@ -79,22 +100,34 @@ def coupled(chain: Chain, operators: Sequence[ExactMatrix], coupling: Fraction) 
     return chain.perturbed(operators, coupling) if coupling else chain
 
 
-def heat_capacity(chain: Chain, beta: Fraction, step: Fraction, findings: Sequence[Finding]) -> Enclosure:
+def heat_capacity(
+    chain: Chain, beta: Fraction, step: Fraction, findings: Sequence[Finding], expansions: Sequence[Expansion] = ()
+) -> Enclosure:
     """The mean of de/dT over the temperatures within `step` of 1/β (Theorem "responses")."""
     if not 0 < step < 1 / beta:
         raise NotProved("the range of temperatures must be positive, and lie above zero")
-    hot, cold = (energy(chain, 1 / (1 / beta + change), findings) for change in (step, -step))
+    hot, cold = (energy(chain, 1 / (1 / beta + change), findings, expansions) for change in (step, -step))
     return _not_negative((hot - cold).scaled(1 / (2 * step)))
 
 
 def susceptibility(
-    chain: Chain, beta: Fraction, operators: Sequence[ExactMatrix], step: Fraction, findings: Sequence[Finding]
+    chain: Chain,
+    beta: Fraction,
+    operators: Sequence[ExactMatrix],
+    step: Fraction,
+    findings: Sequence[Finding],
+    expansions: Sequence[Expansion] = (),
 ) -> Enclosure:
     """The mean of d⟨O⟩/dB in H - B·O, over the fields B within `step` of 0 (Theorem "responses")."""
     if not step > 0:
         raise NotProved("the range of fields must be positive")
-    along, against = (expectation(chain, beta, operators, findings, at) for at in (-step, step))
+    along, against = (expectation(chain, beta, operators, findings, at, expansions) for at in (-step, step))
     return _not_negative((along - against).scaled(1 / (2 * step)))
+
+
+def response_at(point: Reading, expansions: Sequence[Expansion]) -> Enclosure:
+    """A heat capacity or a susceptibility at the point itself (proofs/disc.md, Lemma 2)."""
+    return _not_negative(sharpened(point, expansions))
 
 
 def _not_negative(response: Enclosure) -> Enclosure:

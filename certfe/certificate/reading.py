@@ -5,15 +5,17 @@ from __future__ import annotations
 import dataclasses
 import json
 from collections.abc import Callable
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from certfe.balls import BallMatrix, Enclosure
 from certfe.bounds.derivatives import coupled
+from certfe.bounds.disc import Disc, DiscWitness
 from certfe.bounds.free_energy import Evidence
 from certfe.bounds.routes import ROUTES
 from certfe.certificate import fields
-from certfe.certificate.statement import FORMAT, QUANTITIES, VERSION, Certificate, Statement, is_optional
+from certfe.certificate.statement import FORMAT, QUANTITIES, VERSION, WITHOUT_DISCS, Certificate, Statement, is_optional
 from certfe.chains import Chain, ExactMatrix
 from certfe.chains.chain import sites_of
 from certfe.errors import BadInput
@@ -21,6 +23,7 @@ from certfe.files import PathLike
 
 MAX_FILE_BYTES = 2**30
 MAX_EVIDENCE = 64
+MAX_DISCS, MAX_NODES = 8, 32
 MAX_PERIOD = 6
 _Read = TypeVar("_Read")
 
@@ -31,7 +34,9 @@ def read_certificate(path: PathLike) -> Certificate:
 
 def read_as(path: PathLike, parse: Callable[[dict[str, Any]], _Read]) -> _Read:
     try:
-        return parse(_document(Path(path)))
+        if Path(path).stat().st_size > MAX_FILE_BYTES or not Path(path).is_file():
+            raise BadInput(f"it must be a regular file of at most {MAX_FILE_BYTES} bytes")
+        return parse(_document(Path(path).read_bytes()))
     except OSError as error:
         raise BadInput(f"cannot read {path}: {error.strerror or error}") from None
     except BadInput as error:
@@ -44,11 +49,13 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _document(path: Path) -> dict[str, Any]:
-    if path.stat().st_size > MAX_FILE_BYTES or not path.is_file():
-        raise BadInput(f"it must be a regular file of at most {MAX_FILE_BYTES} bytes")
+def parse_certificate(text: str) -> Certificate:
+    return _certificate(_document(text))
+
+
+def _document(text: bytes | str) -> dict[str, Any]:
     try:
-        document = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
+        document = json.loads(text, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
         raise BadInput(f"it is truncated, damaged or not JSON ({error})") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
@@ -62,11 +69,13 @@ def _certificate(document: dict[str, Any]) -> Certificate:
     quantity = document.get("quantity")
     if not isinstance(quantity, str) or quantity not in QUANTITIES:
         raise BadInput(f"the quantity must be one of {', '.join(QUANTITIES)}")
-    needed = QUANTITIES[quantity]
-    fields.record(document, {"format", "version", "quantity", "claim", "chain", "evidence", *needed}, "the file")
-    version = document["version"]
+    needed, version = QUANTITIES[quantity], document["version"]
+    keys = {"format", "version", "quantity", "claim", "chain", "evidence", *needed}
+    has_discs = version > 1 and quantity not in WITHOUT_DISCS and "discs" in document
+    fields.record(document, keys | {"discs"} if has_discs else keys, "the file")
     chain = _chain(document["chain"], version)
-    given: dict[str, Any] = {name: fields.positive_rational(document[name], name) for name in needed & {"beta", "step"}}
+    positive = needed & ({"beta"} if version > 1 and document.get("step") == "0" else {"beta", "step"})
+    given: dict[str, Any] = {name: fields.positive_rational(document[name], name) for name in positive}
     if "window" in needed:
         given["window"] = fields.integer(document["window"], "the window", 2, fields.MAX_LOG2_STATES)
     if "operators" in needed:
@@ -77,8 +86,12 @@ def _certificate(document: dict[str, Any]) -> Certificate:
     if lower > upper:
         raise BadInput("the claim's lower end is above its upper end")
     evidence = fields.items(document["evidence"], "the evidence", MAX_EVIDENCE)
+    discs = fields.items(document.get("discs", []), "the discs", MAX_DISCS)
     return Certificate(
-        statement, Enclosure(lower, upper), tuple(_evidence(item, statement, version) for item in evidence)
+        statement,
+        Enclosure(lower, upper),
+        tuple(_evidence(item, statement, version) for item in evidence),
+        tuple(_disc(item, statement, version) for item in discs),
     )
 
 
@@ -110,6 +123,20 @@ def _evidence(value: Any, statement: Statement, version: int) -> Evidence:
     if route.log2_states(coupled(statement.chain, statement.operators, coupling), witness) > fields.MAX_LOG2_STATES:
         raise BadInput(f"a {route.name} witness needs a space of more than 2^{fields.MAX_LOG2_STATES} states")
     return Evidence(fields.positive_rational(value["beta"], "the β of a witness"), witness, coupling)
+
+
+def _disc(value: Any, statement: Statement, version: int) -> Disc:
+    sizes = ("circle", "radius", "aperture")
+    fields.record(value, ("centre", *sizes, "witness", "nodes"), "a disc")
+    point = fields.rational if statement.operators else fields.positive_rational
+    centre = point(value["centre"], "the centre of a disc")
+    nodes = tuple(point(node, "a node") for node in fields.items(value["nodes"], "the nodes", MAX_NODES))
+    circle, radius, aperture = (fields.positive_rational(value[name], f"the {name} of a disc") for name in sizes)
+    coupled(statement.chain, statement.operators, Fraction(bool(statement.operators)))  # refuses too long an operator
+    witness = _record(value["witness"], DiscWitness, "the witness of a disc", version)
+    if witness.log2_states() > fields.MAX_LOG2_STATES:
+        raise BadInput(f"the witness of a disc needs a space of more than 2^{fields.MAX_LOG2_STATES} states")
+    return Disc(centre, circle, radius, aperture, witness, nodes)
 
 
 def _record(value: Any, kind: type, title: str, version: int) -> Any:

@@ -6,13 +6,17 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import Field, dataclass, replace
 from fractions import Fraction
+from typing import Any, TypeVar
 
 from certfe.balls import Enclosure
 from certfe.balls.enclosure import exact_text
 from certfe.balls.limbs import BITS
 from certfe.balls.trace import MAX_EIGEN_PREC
 from certfe.bounds import derivatives, transfer
+from certfe.bounds.disc import Disc, bound
+from certfe.bounds.expansion import Expansion, sharpened
 from certfe.bounds.free_energy import Evidence, Finding, check, conclude
+from certfe.bounds.line import Line, Reading, reading
 from certfe.bounds.routes import route_of
 from certfe.bounds.spectrum import prove_sharply_if_needed
 from certfe.budget import announce
@@ -20,6 +24,7 @@ from certfe.chains import Chain, ExactMatrix
 from certfe.errors import NotProved
 
 FORMAT, VERSION = "certfe certificate", 2
+Witnessed = TypeVar("Witnessed", Evidence, Disc)
 
 # Each quantity, with the fields of a Statement that it needs. It must have no others.
 QUANTITIES = {
@@ -32,11 +37,15 @@ QUANTITIES = {
     "susceptibility": {"beta", "operators", "step"},
     "ground-energy": set(),
 }
+WITHOUT_DISCS = ("radius", "ground-energy")
 
 
 @dataclass(frozen=True)
 class Statement:
-    """Names one real number. `operators` has one Hermitian matrix for each site of the unit cell, acting from it on."""
+    """Names one real number. `operators` has one Hermitian matrix for each site of the unit cell, acting from it on.
+
+    A response with a `step` of 0 is the value at the point.
+    """
 
     quantity: str
     chain: Chain
@@ -47,31 +56,44 @@ class Statement:
 
     def __post_init__(self) -> None:
         given = {name for name in ("beta", "window", "operators", "step") if getattr(self, name)}
-        if given != QUANTITIES[self.quantity]:
+        if QUANTITIES[self.quantity] not in (given, given | {"step"}):
             raise ValueError(f"{self.quantity} takes exactly {sorted(QUANTITIES[self.quantity])}")
 
     def check(self, evidence: Evidence) -> Finding:
         return check(derivatives.coupled(self.chain, self.operators, evidence.coupling), evidence)
 
-    def conclude(self, findings: Sequence[Finding]) -> Enclosure:
+    @property
+    def line(self) -> Line:
+        """The one that its discs lie on."""
+        return Line(self.chain, self.beta, self.operators) if self.operators else Line(self.chain)
+
+    @property
+    def point(self) -> Reading:
+        return reading(self.quantity, self.chain, self.beta, self.operators)
+
+    def conclude(self, findings: Sequence[Finding], expansions: Sequence[Expansion] = ()) -> Enclosure:
         """The interval that findings about f give. r_L is not such a quantity."""
         chain, beta = self.chain, self.beta
         match self.quantity:
-            case "free-energy" | "ground-energy":
-                return conclude(chain, 1 / beta if beta else Fraction(0), findings).enclosure
+            case "ground-energy":
+                return conclude(chain, Fraction(0), findings).enclosure
+            case "free-energy":
+                return sharpened(self.point, expansions, conclude(chain, 1 / beta, findings).enclosure)
+            case "heat-capacity" | "susceptibility" if not self.step:
+                return derivatives.response_at(self.point, expansions)
             case "energy":
-                return derivatives.energy(chain, beta, findings)
+                return derivatives.energy(chain, beta, findings, expansions)
             case "entropy":
-                return derivatives.entropy(chain, beta, findings)
+                return derivatives.entropy(chain, beta, findings, expansions)
             case "expectation":
-                return derivatives.expectation(chain, beta, self.operators, findings, Fraction(0))
+                return derivatives.expectation(chain, beta, self.operators, findings, Fraction(0), expansions)
             case "heat-capacity":
-                return derivatives.heat_capacity(chain, beta, self.step, findings)
+                return derivatives.heat_capacity(chain, beta, self.step, findings, expansions)
             case "susceptibility":
-                return derivatives.susceptibility(chain, beta, self.operators, self.step, findings)
+                return derivatives.susceptibility(chain, beta, self.operators, self.step, findings, expansions)
         raise NotProved(f"{self.quantity} does not follow from free energies")
 
-    def prove(self, evidence: Sequence[Evidence]) -> Enclosure:
+    def prove(self, evidence: Sequence[Evidence], discs: Sequence[Disc] = ()) -> Enclosure:
         """The interval that the evidence proves, with no search."""
         if self.quantity == "radius":
             return self._radius(evidence)
@@ -79,7 +101,11 @@ class Statement:
         for number, item in enumerate(evidence, 1):
             announce(f"checking witness {number} of {len(evidence)} ({route_of(item.witness).name})")
             findings.append(self.check(item))
-        return self.conclude(findings)
+        line, expansions = self.line, []
+        for number, disc in enumerate(discs, 1):
+            announce(f"checking disc {number} of {len(discs)}")
+            expansions.append(Expansion.of(line, disc, bound(line, disc), findings))
+        return self.conclude(findings, expansions)
 
     def _radius(self, evidence: Sequence[Evidence]) -> Enclosure:
         match evidence:
@@ -90,6 +116,10 @@ class Statement:
     def subject(self) -> str:
         """The number in words, from the data alone."""
         at, step = f"at β = {exact_text(self.beta)}", exact_text(self.step)
+        if self.quantity == "heat-capacity" and not self.step:
+            return f"the heat capacity per site {at}"
+        if self.quantity == "susceptibility" and not self.step:
+            return f"d⟨O⟩/dε per site in H - ε·O, at ε = 0, {at}"
         return {
             "free-energy": f"the free energy per site {at}",
             "radius": f"the spectral radius r_L for L = {self.window} cells of {self.chain.cell} site(s) {at}",
@@ -123,17 +153,18 @@ class Certificate:
     statement: Statement
     claim: Enclosure
     evidence: tuple[Evidence, ...]
+    discs: tuple[Disc, ...] = ()
 
     def verify(self) -> Enclosure:
         """The interval that is proved, which lies inside the claim. Raises `NotProved` otherwise."""
         return prove_sharply_if_needed(self._verify)
 
     def _verify(self) -> Enclosure:
-        proved = self.statement.prove(self.evidence)
+        proved = self.statement.prove(self.evidence, self.discs)
         if proved not in self.claim and proved.overlaps(self.claim) and proved.width < 16 * self.claim.width:
             # Another LAPACK makes other guesses, which can change the rounding a little. More bits outweigh that.
             with suppress(NotProved):
-                proved = self.statement.prove([_more_precise(item) for item in self.evidence])
+                proved = self.statement.prove([*map(_more_precise, self.evidence)], [*map(_more_precise, self.discs)])
         if proved not in self.claim:
             verdict = "is not proved" if proved.overlaps(self.claim) else "is false"
             claim = f"[{exact_text(self.claim.lower)}, {exact_text(self.claim.upper)}]"  # rounding could make it true
@@ -146,8 +177,10 @@ def is_optional(field: Field) -> bool:
     return "optional" in field.metadata
 
 
-def _more_precise(evidence: Evidence) -> Evidence:
-    bits = {name: _next_precision(x) for name, x in vars(evidence.witness).items() if name.endswith("precision")}
+def _more_precise(evidence: Witnessed) -> Witnessed:
+    bits: dict[str, Any] = {
+        name: _next_precision(x) for name, x in vars(evidence.witness).items() if name.endswith("precision")
+    }
     return replace(evidence, witness=replace(evidence.witness, **bits))
 
 

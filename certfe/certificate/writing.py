@@ -20,11 +20,20 @@ from certfe.files import PathLike, write_atomically
 
 
 def write_certificate(certificate: Certificate, path: PathLike) -> None:
+    write_atomically(path, certificate_text(certificate))
+
+
+def certificate_text(certificate: Certificate) -> str:
     statement, chain = certificate.statement, certificate.statement.chain
     chain_keys = ["dim", "terms", "uncertainty"] + ["group"] * (chain.group > 1)
     document = {
         "format": FORMAT,
-        "version": max([1 + (chain.group > 1), *(_version(item.witness) for item in certificate.evidence)]),
+        "version": max(
+            [
+                1 + (chain.group > 1 or bool(certificate.discs)),
+                *(_version(item.witness) for item in certificate.evidence),
+            ]
+        ),
         "quantity": statement.quantity,
         **{name: _value(getattr(statement, name)) for name in sorted(QUANTITIES[statement.quantity])},
         "claim": {"lower": _value(certificate.claim.lower), "upper": _value(certificate.claim.upper)},
@@ -38,9 +47,10 @@ def write_certificate(certificate: Certificate, path: PathLike) -> None:
             }
             for item in certificate.evidence
         ],
+        **({"discs": _value(certificate.discs)} if certificate.discs else {}),
     }
     lines = (f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in document.items())
-    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def _stored(record: Any) -> dict[str, Any]:

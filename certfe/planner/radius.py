@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -13,7 +12,7 @@ from certfe.balls import Enclosure
 from certfe.balls.scalars import approx_log2, ball
 from certfe.bounds import transfer
 from certfe.bounds.free_energy import Evidence
-from certfe.bounds.tail import spread, tail_bound
+from certfe.bounds.truncation import window_error
 from certfe.budget import announce, usable_memory
 from certfe.certificate import Statement
 from certfe.chains import Chain
@@ -69,34 +68,12 @@ def radius(chain: Chain, beta: Fraction, window: int, digits: int) -> Result:
     return Result.of(statement, proved, evidence, shortfall, window=window, bits=witness.precision).delivered(wanted)
 
 
-@dataclass(frozen=True)
-class Tail:
-    """`bound` ≥ |log r_L - p| for a cell, from `spread` ≥ λmax - λmin of βh. The bound is 0 for commuting terms.
-
-    It is None where it is too large to write down, and so of no use.
-    """
-
-    window: int
-    spread: Fraction
-    bound: Fraction | None
-
-
-def tail(chain: Chain, beta: Fraction, window: int) -> Tail:
-    chain.require_exact("the tail")
-    bound = tail_bound(transfer.term_spread(chain, beta, None), window)
-    delta = beta * spread(transfer.centred_term(chain, None, 66))
-    if not approx_log2(bound) < 1000:
-        return Tail(window, delta, None)
-    floor = 0 if bound.is_zero() else arb(2) ** -(2**15)  # a smaller bound would be too long to write down
-    return Tail(window, delta, Enclosure.from_arb(bound.max(floor)).upper)
-
-
 def true_error(chain: Chain, beta: Fraction, window: int, free_energy: Enclosure) -> Enclosure:
-    """log r_L - p for a cell, where p = -βf for each of its sites."""
+    """log r_L - p for a cell."""
     bits = min(max(40, 4 - approx_log2(free_energy.width * beta)), 4000)
     witness = _witness(chain, beta, window, bits)
     found = Statement("radius", chain, beta, window).prove([Evidence(beta, witness)])
-    return transfer.logarithm(found, witness.precision) - free_energy.scaled(-beta * chain.cell * chain.group)
+    return window_error(chain, beta, found, free_energy, witness.precision)
 
 
 def paper_constants(delta: Fraction, window: int) -> tuple[str, str]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from certfe.balls import Enclosure
 from certfe.balls.enclosure import exact_text, rounded_up
+from certfe.bounds.disc import Disc
 from certfe.bounds.free_energy import End, Evidence
 from certfe.certificate import Certificate, Statement, write_certificate
 from certfe.errors import Interrupted, WidthNotReached
@@ -29,12 +30,19 @@ class Result(Enclosure):
 
     @staticmethod
     def of(
-        statement: Statement, proved: Enclosure, evidence: Iterable[Evidence], shortfall: str = "", **details: Any
+        statement: Statement,
+        proved: Enclosure,
+        evidence: Iterable[Evidence],
+        shortfall: str = "",
+        discs: Iterable[Disc] = (),
+        **details: Any,
     ) -> Result:
         """The margin leaves room for a checker whose rounding differs, and the ends become short decimals."""
         claim = proved.widened(proved.width / 2000).as_printed()
         witnessed = tuple(item for item in evidence if item.witness is not None)
-        return Result(claim.lower, claim.upper, Certificate(statement, claim, witnessed), details, shortfall)
+        return Result(
+            claim.lower, claim.upper, Certificate(statement, claim, witnessed, tuple(discs)), details, shortfall
+        )
 
     def save_certificate(self, path: PathLike) -> None:
         write_certificate(self.certificate, path)

@@ -12,6 +12,7 @@ from typing import Protocol
 
 from certfe.balls import Enclosure
 from certfe.bounds import curve
+from certfe.bounds.intervals import common
 from certfe.budget import OutOfTime, time_share, unlimited
 from certfe.chains import Chain
 from certfe.chains.grouping import tightest
@@ -97,7 +98,7 @@ class Truths:
         """What is proved so far, with no new search. None if that is no finite interval."""
         with unlimited():
             found = list(self._sources(quantity, beta))
-        return curve.common(found) if found else None
+        return common(found) if found else None
 
     def _sources(self, quantity: Quantity, beta: Fraction) -> Iterator[Enclosure]:
         """Each interval that holds the quantity at β, wherever the work for it was done."""

@@ -10,7 +10,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from certfe.balls import Enclosure
-from certfe.balls.scalars import approx_log2
+from certfe.balls.scalars import approx_log2, short
 from certfe.bounds import derivatives
 from certfe.bounds.free_energy import Finding, conclude
 from certfe.budget import checkpoint, now, seconds_left, time_share, unlimited
@@ -49,6 +49,10 @@ class Slope(ABC):
         """A finding about `neighbour(offset)`, as the statement's evidence."""
         return finding
 
+    def error_for(self, width: Fraction) -> Fraction:
+        """About the width of βf that chords of this width need."""
+        return width**2 / (8 * self.curvature) * self.centre.beta / self.weight(Fraction(0))
+
     def _chord(self, probe: Probe) -> Fraction:
         return (probe.value - self.weight(Fraction(0)) * self.centre.planner.enclosure.upper) / probe.offset
 
@@ -70,10 +74,10 @@ class Slope(ABC):
 
     def narrow(self, target: Fraction) -> None:
         """One round. Errors ε at the three points and offsets ±δ give a width of about curvature · δ + 2ε/δ."""
-        weight, step = self.weight(Fraction(0)), _short(min(self.reach, target / (2 * self.curvature)))
+        weight, step = self.weight(Fraction(0)), short(min(self.reach, target / (2 * self.curvature)))
         goal = max(step * (target - self.curvature * step) / (2 * weight), 3 * self.centre.chain.uncertainty)
         error = self.centre.prepare([self.neighbour(offset)[0] for offset in (step, -step)], goal)
-        step = _short(min(self.reach, _root(2 * error * weight / self.curvature)))
+        step = short(min(self.reach, _root(2 * error * weight / self.curvature)))
         if any(error > old_error * Fraction(4, 5) and 0.7 < step / old < 1.4 for old, old_error in self._tried):
             return
         before = len(self.probes)
@@ -84,7 +88,7 @@ class Slope(ABC):
             self._tried.append((step, error))
             width = self._chord(self.probes[-1]) - self._chord(self.probes[-2])
             bend = max(width - 2 * error * weight / step, width / 4)
-            self.curvature = _short(min(bend / step, 8 * self.curvature)) if bend > 0 else self.curvature
+            self.curvature = short(min(bend / step, 8 * self.curvature)) if bend > 0 else self.curvature
         self.probes = self._best()
 
     def _probe(self, offset: Fraction, error: Fraction) -> None:
@@ -100,7 +104,7 @@ class EnergySlope(Slope):
     def __init__(self, centre: Centre) -> None:
         chain, beta = centre.chain, centre.beta
         known = _range(chain.terms, chain).widened(chain.uncertainty)
-        size = _short(known.width or Fraction(1))
+        size = short(known.width or Fraction(1))
         super().__init__(centre, known, (size / (2 + beta * size)) ** 2, beta / 2)
 
     def neighbour(self, offset: Fraction) -> tuple[Chain, Fraction]:
@@ -115,7 +119,7 @@ class EntropySlope(Slope):
 
     def __init__(self, centre: Centre) -> None:
         chain, beta = centre.chain, centre.beta
-        size = beta * _short(_range(chain.terms, chain).width or 1 / beta)
+        size = beta * short(_range(chain.terms, chain).width or 1 / beta)
         known = Enclosure(-Fraction(math.log(chain.dim) / chain.group), Fraction(0))
         super().__init__(centre, known, beta * (size / (2 + size)) ** 2, 1 / (2 * beta))
 
@@ -131,7 +135,7 @@ class CouplingSlope(Slope):
     ) -> None:
         self.chain, self.operators, self.at = chain, operators, at
         known = _range(operators, chain)
-        size = _short(known.width or Fraction(1))
+        size = short(known.width or Fraction(1))
         super().__init__(centre, known, centre.beta * size**2 / 4, 4 / (centre.beta * size))
 
     def neighbour(self, offset: Fraction) -> tuple[Chain, Fraction]:
@@ -166,12 +170,6 @@ def narrow_together(slopes: Sequence[Slope], width: Fraction) -> None:
 def _range(operators: Sequence[ExactMatrix], chain: Chain) -> Enclosure:
     with unlimited():
         return derivatives.range_per_site(operators, chain)
-
-
-def _short(value: Fraction) -> Fraction:
-    """A positive number, cut to two significant digits."""
-    unit = Fraction(10) ** (math.floor(approx_log2(value) * math.log10(2)) - 1)
-    return math.floor(value / unit) * unit
 
 
 def _root(value: Fraction) -> Fraction:

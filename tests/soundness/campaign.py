@@ -137,9 +137,11 @@ class Trial:
     Most cases check one witness of each route's first rung. A thorough one climbs higher, and tries every harm.
     """
 
+    draw = staticmethod(random_case)
+
     def __init__(self, seed, index):
         self.rng = np.random.default_rng([seed, index])
-        self.case = random_case(self.rng)
+        self.case = self.draw(self.rng)
         self.name = f"seed {seed} index {index} ({self.case.family}, d = {self.case.chain.dim}, β = {self.case.beta})"
         self.is_thorough = self.rng.random() < 0.06
         self.counts, self.failures, self.intervals = Counter(), [], []
@@ -234,18 +236,18 @@ class Trial:
         self.counts["cases with narrow intervals from two routes"] += len(narrow & set(ROUTES)) > 1
 
 
-def run_case(seed, index):
-    began, trial = time.process_time(), Trial(seed, index)
+def run_case(seed, index, kind=Trial):
+    began, trial = time.process_time(), kind(seed, index)
     trial.run()
     trial.counts["milliseconds of CPU"] = round(1000 * (time.process_time() - began))
     return trial.counts, trial.failures
 
 
-def run(seed, indices, jobs=1):
+def run(seed, indices, jobs=1, kind=Trial):
     """The counts and the failures. Failures are also printed as they come."""
     counts, failures = Counter(), []
     with ProcessPoolExecutor(jobs) if jobs > 1 else nullcontext() as pool:
-        for found, failed in (pool.map if pool else map)(partial(run_case, seed), indices):
+        for found, failed in (pool.map if pool else map)(partial(run_case, seed, kind=kind), indices):
             counts += found
             failures += failed
             for failure in failed:
@@ -255,8 +257,8 @@ def run(seed, indices, jobs=1):
     return counts, failures
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(kind=Trial, description=__doc__):
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--cases", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--first", type=int, default=0, help="the index of the first case")
@@ -264,7 +266,7 @@ def main():
     options = parser.parse_args()
     if min(options.cases, options.jobs) < 1 or min(options.seed, options.first) < 0:
         parser.error("--cases and --jobs must be positive, and --seed and --first not negative")
-    counts, failures = run(options.seed, range(options.first, options.first + options.cases), options.jobs)
+    counts, failures = run(options.seed, range(options.first, options.first + options.cases), options.jobs, kind)
     for name, count in [*sorted(counts.items()), ("failures", len(failures))]:
         print(f"{count:9} {name}")
     return 1 if failures else 0

@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from certfe.planner import Result
 
 _OWN_COMMANDS = {
-    "heat-capacity": ("prove the mean heat capacity over a small range of temperatures", "1e-3"),
-    "susceptibility": ("prove the mean susceptibility to Sz over a small range of fields", "1e-3"),
+    "heat-capacity": ("prove the heat capacity, as a mean over a range or at a point", "1e-3; 1e-5 at a point"),
+    "susceptibility": ("prove the susceptibility to Sz, as a mean over a range or at a point", "1e-3; 1e-5 at a point"),
     "ground-energy": ("prove an interval for the ground energy per site", "1e-2"),
 }
-_SYMBOLS = {"energy": "e", "entropy": "s", "heat-capacity": "mean c", "susceptibility": "mean χ", "ground-energy": "e₀"}
+_SYMBOLS = {"energy": "e", "entropy": "s", "heat-capacity": "c", "susceptibility": "χ", "ground-energy": "e₀"}
 
 
 def register(commands: options.Commands) -> None:
@@ -27,11 +27,11 @@ def register(commands: options.Commands) -> None:
     parser.add_argument(
         "quantity",
         metavar="QUANTITY",
-        help="energy, entropy, magnetization, heat-capacity, susceptibility, ground-energy, "
+        help="energy, entropy, magnetization, density, heat-capacity, susceptibility, ground-energy, "
         'or an operator: an expression such as "Sz(0) Sz(2)", or a file',
     )
     options.add_beta(parser, required=False)
-    _add_options(parser, "1e-5; 1e-3 for a response, 1e-2 for the ground energy", has_step=True)
+    _add_options(parser, "1e-5; 1e-3 for a mean, 1e-2 for the ground energy", has_step=True)
     for name, (summary, default_width) in _OWN_COMMANDS.items():
         parser = options.add_command(commands, name, summary, _observe)
         parser.set_defaults(quantity=name)
@@ -45,13 +45,19 @@ def _add_options(parser: argparse.ArgumentParser, default_width: str, has_step: 
     options.add_effort(parser, default_width)
     parser.add_argument("--memory-limit", metavar="GB", help="in gigabytes (default: half of the machine's)")
     if has_step:
-        parser.add_argument("--step", metavar="D", help="half the range that a response is a mean over (default T/20)")
+        parser.add_argument(
+            "--step",
+            metavar="D",
+            help="half the range that a response is a mean over (default T/20); 0 for its value at the point",
+        )
     options.add_certificate(parser)
 
 
 def _observe(arguments: argparse.Namespace) -> Status:
     names = ("beta", "temperature", "width", "step", "time_limit", "memory_limit", "certificate")
     symbol = _SYMBOLS.get(arguments.quantity.strip().lower().replace("_", "-"), "⟨O⟩")
+    if symbol in ("c", "χ") and not _is_zero(given["step"]):
+        symbol = f"mean {symbol}"
     return report(
         arguments,
         symbol,
@@ -60,12 +66,21 @@ def _observe(arguments: argparse.Namespace) -> Status:
     )
 
 
+def _is_zero(step: str | None) -> bool:
+    from certfe.balls.numbers import exact_real
+
+    return step is not None and not exact_real(step, "the step")
+
+
 def _rows(result: Result) -> list[Row]:
     rows = [
         (label, result.details[key])
         for label, key in (("O", "observable"), ("O's matrix", "operator"))
         if key in result.details
     ]
+    for disc in result.details.get("analytic", ()):
+        parameter = "β" if disc["parameter"] == "beta" else "λ in H + λO"
+        rows.append(("analytic", f"f is, for complex {parameter} within {disc['radius']} of {disc['centre']}"))
     for source in result.details.get("sources", ()):
         sizes = [f"{name} {value}" for name, value in source.items() if isinstance(value, int)]
         coupling = f", λ = {source['coupling']}" * (source["coupling"] != "0")

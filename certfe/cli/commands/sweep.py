@@ -32,7 +32,8 @@ def register(commands: options.Commands) -> None:
     parser.add_argument(
         "--quantity",
         default="free-energy",
-        help="free-energy (default), log-z, energy, entropy, magnetization, mean-heat-capacity or mean-susceptibility",
+        help="free-energy (default), log-z, energy, entropy, magnetization, density, heat-capacity, susceptibility, "
+        "mean-heat-capacity or mean-susceptibility",
     )
     parser.add_argument("--output", metavar="FILE", help="a .csv or .json file; the same command resumes from it")
     parser.add_argument("--plot", metavar="FILE", help="draw the bands, as .png, .pdf or .svg")

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from certfe.balls import Enclosure
 from certfe.bounds import verdicts
-from certfe.bounds.curve import common
+from certfe.bounds.intervals import common
 from certfe.bounds.verdicts import UNDECIDED
 from certfe.budget import seconds_left, time_share, unlimited
 from certfe.formats.solvers.claims import Claim

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from certfe.balls import Enclosure
+from certfe.bounds.truncation import tail
 from certfe.errors import BadInput
 from certfe.files import require_writable, write_atomically
-from certfe.planner.radius import tail
 from certfe.studies.figures import data
 from certfe.studies.figures.data import Scope
 

@@ -11,7 +11,7 @@ from typing import Any
 import certfe
 from certfe.budget import announce
 from certfe.errors import BadInput, NotProved
-from certfe.studies.sweeps.workers import Outcome, Outcomes, Task, Worker
+from certfe.studies.sweeps.workers import Outcome, Outcomes, Task, Worker, runs
 
 _CONNECT_SECONDS = 10
 _RETRIES = 2
@@ -19,13 +19,14 @@ _WATCH_SECONDS = 0.2
 _per_thread = threading.local()
 
 
-def _solve(task: Task, version: str) -> Outcome:
+def _solve(tasks: Sequence[Task], version: str) -> list[Outcome]:
     from distributed import get_worker
 
     if version != certfe.__version__:
-        return BadInput(f"a Dask worker has certfe {certfe.__version__}, but this is {version}; install the same one")
+        message = f"a Dask worker has certfe {certfe.__version__}, but this is {version}; install the same one"
+        return [BadInput(message)] * len(tasks)
     with _worker_until_cancelled(get_worker()) as worker:
-        return worker.solve(task)
+        return [worker.solve(task) for task in tasks]
 
 
 @contextmanager
@@ -76,15 +77,22 @@ def run_on_cluster(tasks: Sequence[Task], address: str) -> Outcomes:
         if not client.nthreads():
             announce("the scheduler has no workers yet: waiting")
         numbers = {
-            client.submit(_solve, task, certfe.__version__, pure=False, priority=-number, retries=_RETRIES): number
-            for number, task in enumerate(tasks)
+            client.submit(
+                _solve,
+                tasks[run.start : run.stop],
+                certfe.__version__,
+                pure=False,
+                priority=-run.start,
+                retries=_RETRIES,
+            ): run
+            for run in runs(tasks)
         }
         for batch in as_completed(list(numbers), loop=client.loop).batches():
-            yield [(numbers.pop(future), _outcome(future)) for future in batch]
+            yield [item for future in batch for item in _outcomes(future, numbers.pop(future))]
 
 
-def _outcome(future: Any) -> Outcome:
+def _outcomes(future: Any, run: range) -> list[tuple[int, Outcome]]:
     try:
-        return future.result()
+        return list(zip(run, future.result(), strict=True))
     except (Exception, CancelledError) as error:
-        return NotProved(f"the cluster could not compute it ({type(error).__name__}: {error})")
+        return [(at, NotProved(f"the cluster could not compute it ({type(error).__name__}: {error})")) for at in run]

@@ -11,20 +11,24 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from certfe.balls import Enclosure
+from certfe.bounds.intervals import common
 from certfe.budget import announce
 from certfe.chains import Chain
 from certfe.chains.grouping import tightest
-from certfe.chains.operators import magnetic_moment, site_notes
-from certfe.errors import BadInput, CertfeError, InternalError, Interrupted, NotProved
+from certfe.chains.operators import Observable
+from certfe.errors import BadInput, CertfeError, Interrupted, NotProved
 from certfe.files import PathLike, locked, require_writable, write_atomically
 from certfe.formats.own.sweeps import SweepPoint, fingerprint, is_json, label_of, parse_sweep, sweep_text
 from certfe.formats.text import read_bytes
 from certfe.planner.result import USABLE_SHARE
 from certfe.studies.sweeps.axes import MAX_POINTS
 from certfe.studies.sweeps.workers import Outcomes, Task
+from certfe.thermo.statements import observable_of
 
 Setting = Mapping[str, Fraction]  # a value for each swept parameter
-_OF_SZ = ("magnetization", "mean-susceptibility")
+_ALONG_BETA = ("energy", "entropy", "heat-capacity", "mean-heat-capacity")
+_LONGEST_RUN = 100
+_RUN_RATIO = Fraction(4, 5)  # of the warmest to the coldest β that one disc may hold
 
 
 @dataclass
@@ -50,17 +54,42 @@ class Sweep:
         key = tuple(setting[name] for name in self.axes)
         if key not in self._chains:
             chain = self.model(**setting)
-            operators = [magnetic_moment(chain)] if self.quantity in _OF_SZ else []
+            operators = self._observable(chain).operators
             self._chains[key] = chain, fingerprint(chain, self.quantity, operators)
         return self._chains[key]
 
-    def task(self, beta: Fraction, setting: Setting) -> Task:
+    def _observable(self, chain: Chain) -> Observable:
+        return observable_of(chain, self.quantity.removeprefix("mean-")) or Observable(())
+
+    def tasks(self, places: Mapping[str, tuple[Fraction, Setting]]) -> dict[str, Task]:
+        """Cold points take longest, so they go first and the workers finish together. Neighbours stay together."""
+        runs: list[list[str]] = []
+        latest: dict[tuple[Fraction, ...], list[str]] = {}
+        for label in sorted(places, key=lambda label: -places[label][0]):
+            beta, setting = places[label]
+            run = latest.get(key := tuple(setting.values()))
+            if not (
+                run
+                and self.quantity in _ALONG_BETA
+                and len(run) < _LONGEST_RUN
+                and beta > _RUN_RATIO * places[run[0]][0]
+            ):
+                runs.append([])
+                latest[key] = runs[-1]
+            latest[key].append(label)
+        return {
+            label: self._task(*places[label], tuple(places[later][0] for later in run[done:]))
+            for run in runs
+            for done, label in enumerate(run, 1)
+        }
+
+    def _task(self, beta: Fraction, setting: Setting, ahead: tuple[Fraction, ...]) -> Task:
         bare = replace(tightest(self.problem(setting)[0]).grouped())  # without its cached properties
-        return Task(bare, beta, self.quantity, self.width * USABLE_SHARE, self.seconds)
+        return Task(bare, beta, self.quantity, self.width * USABLE_SHARE, self.seconds, ahead)
 
     def point(self, beta: Fraction, setting: Setting, proved: Enclosure) -> SweepPoint:
         chain, problem = self.problem(setting)
-        notes = site_notes(chain) if self.quantity in _OF_SZ else ()
+        notes = self._observable(chain).notes
         about = (self.quantity, ". ".join([str(chain), *notes]), problem, self.width, self.seconds)
         return SweepPoint(proved.lower, proved.upper, beta, setting, *about)
 
@@ -106,9 +135,8 @@ class Store:
     def add(self, point: SweepPoint) -> None:
         """Two intervals for one point give their intersection."""
         if old := self.points.get(point.label):
-            if not old.overlaps(point):
-                raise InternalError(f"at {point.label}, the interval {point} contradicts the earlier {old}")
-            point = replace(point, lower=max(old.lower, point.lower), upper=min(old.upper, point.upper))
+            both = common([old, point])
+            point = replace(point, lower=both.lower, upper=both.upper)
         self.points[point.label] = point
 
     @contextmanager
@@ -137,10 +165,8 @@ def run_sweep(sweep: Sweep, path: PathLike | None, run: Callable[[Sequence[Task]
     """Every point of the grid, in order. Only those that the file lacks are computed."""
     grid = {label_of(*place): place for place in sweep.grid()}
     order, store = {label: number for number, label in enumerate(grid)}, Store(sweep, path)
-    # Cold points take longest, so they go first and the workers finish together. Neighbours stay next to each other.
-    missing = [label for label in grid if not sweep.is_finished(store.points.get(label))]
-    missing.sort(key=lambda label: -grid[label][0])
-    tasks = [sweep.task(*grid[label]) for label in missing]
+    by_label = sweep.tasks({label: x for label, x in grid.items() if not sweep.is_finished(store.points.get(label))})
+    missing, tasks = list(by_label), list(by_label.values())
     failures: list[tuple[str, CertfeError]] = []
     done = len(grid) - len(missing)
     if tasks:

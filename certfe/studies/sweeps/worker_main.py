@@ -2,59 +2,66 @@
 
 from __future__ import annotations
 
-import os
 import pickle
-import queue
 import sys
-import threading
 import traceback
+from fractions import Fraction
 from typing import Any
 
-from certfe.budget import limited_to, memory_limited_to, usable_memory
+from certfe.budget import limited_to, memory_limited_to, unlimited, usable_memory
 from certfe.errors import CertfeError, InternalError, NotProved
 from certfe.planner import Planner
-from certfe.studies.quantities import narrowed, refinable
+from certfe.processes import serve
+from certfe.studies.quantities import Refinable, narrowed, refinable
 from certfe.studies.sweeps.certified import Certified
 from certfe.studies.sweeps.workers import Outcome, Task
+from certfe.thermo import QUANTITIES, Atlas, observer
+from certfe.thermo.statements import RESPONSES
 
 
-def _solve(task: Task, starts: dict[str, Any], memory: float) -> Outcome:
-    """Starts from the witnesses of the last task, and leaves its own in their place."""
-    try:
-        with limited_to(task.seconds), memory_limited_to(memory):
-            planner = Planner(task.chain, task.beta, starts=starts, memory=memory)
-            enclosure = narrowed(work := refinable(planner, task.quantity), task.width)
-        if task.certified:  # such tasks are for unrelated chains, so they share no witnesses
-            return Certified.of(work, task.width)
-        starts.update(planner.witnesses)
-        return enclosure.as_printed()
-    except CertfeError as error:
-        return error
-    except MemoryError:
-        return NotProved("it ran out of memory")
-    except Exception:
-        return InternalError(traceback.format_exc())
+class Solver:
+    """Keeps the witnesses of the last task, and the discs of its chain."""
 
+    def __init__(self, memory: float) -> None:
+        self.memory = memory
+        self._starts: dict[str, Any] = {}
+        self._atlas: Atlas | None = None
 
-def _listen(tasks: queue.SimpleQueue[Task]) -> None:
-    """The input ends when the parent dies, and then so does this process, even in the middle of a task."""
-    try:
-        while True:
-            tasks.put(pickle.load(sys.stdin.buffer))
-    finally:
-        os._exit(0)
+    def solve(self, task: Task) -> Outcome:
+        try:
+            with limited_to(task.seconds), memory_limited_to(self.memory):
+                planner = Planner(task.chain, task.beta, starts=self._starts, memory=self.memory)
+                enclosure = narrowed(work := self._work(task, planner), task.width)
+            if task.certified:  # such tasks are for unrelated chains, so they share no witnesses
+                return Certified.of(work, task.width)
+            self._starts.update(planner.witnesses)
+            return enclosure.as_printed()
+        except CertfeError as error:
+            return error
+        except MemoryError:
+            return NotProved("it ran out of memory")
+        except Exception:
+            return InternalError(traceback.format_exc())
 
-
-def main() -> None:
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever a library prints must not land among the replies
-    tasks, memory = queue.SimpleQueue[Task](), usable_memory() / int(sys.argv[1])
-    threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
-    starts: dict[str, Any] = {}
-    while True:
-        replies.write(pickle.dumps(_solve(tasks.get(), starts, memory)))
-        replies.flush()
+    def _work(self, task: Task, planner: Planner) -> Refinable:
+        name, step = task.quantity.removeprefix("mean-"), Fraction(0) if task.quantity in RESPONSES else None
+        if name not in QUANTITIES:
+            return refinable(planner, name)
+        if self._atlas is None or self._atlas.chain != task.chain:
+            self._atlas = Atlas(task.chain, self.memory, cores=1)
+        with unlimited():
+            return observer(
+                task.chain,
+                name,
+                task.beta,
+                step=step,
+                planner=planner,
+                memory=self.memory,
+                atlas=self._atlas,
+                nearby=task.ahead,
+            )
 
 
 if __name__ == "__main__":
-    main()
+    solver = Solver(usable_memory() / int(sys.argv[1]))
+    serve(pickle.load, lambda task: pickle.dumps(solver.solve(task)))

@@ -1,38 +1,22 @@
-"""Worker processes for sweeps.
-
-Each is a fresh interpreter, because BLAS reads its thread count at start-up and Arb has one precision for a whole
-process. Unlike `multiprocessing`, it never imports the caller's script, so it works from any script or notebook.
-The pickles pass only between a process and its own child.
-"""
+"""Worker processes for sweeps. The pickles pass only between a process and its own child."""
 
 from __future__ import annotations
 
-import math
-import os
 import pickle
 import queue
 import subprocess
-import sys
 import threading
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
-from pathlib import Path
 
 from certfe.balls import Enclosure
 from certfe.chains import Chain
 from certfe.errors import CertfeError, NotProved
-from certfe.machine import inherited_cap
+from certfe.processes import start_child, usable_cores
 
 _ATTEMPTS = 3
-_THREAD_SETTINGS = (
-    "OPENBLAS_NUM_THREADS",
-    "OMP_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 
 
 @dataclass(frozen=True)
@@ -43,19 +27,19 @@ class Task:
     certified: bool = field(default=False, kw_only=True)  # whether the outcome is to be `Certified`
     width: Fraction
     seconds: float
+    ahead: tuple[Fraction, ...] = ()  # the β of the next tasks, which may share its discs and so go to the same worker
 
 
 Outcome = Enclosure | CertfeError
 Outcomes = Generator[list[tuple[int, Outcome]], None, None]  # by the number of the task, in batches as they arrive
 
 
-def usable_cores() -> int:
-    """Those that this process may run on, or fewer if its container has a quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cores = min(cores, math.ceil(quota / period))
-    return cores
+def runs(tasks: Sequence[Task]) -> Iterator[range]:
+    """The numbers of the tasks, in the stretches that one worker should take."""
+    first = 0
+    while first < len(tasks):
+        yield (run := range(first, first + 1 + len(tasks[first].ahead)))
+        first = run.stop
 
 
 class Worker:
@@ -82,13 +66,7 @@ class Worker:
         return NotProved(f"its worker process died {_ATTEMPTS} times, perhaps for lack of memory")
 
     def _start(self) -> subprocess.Popen[bytes]:
-        environment = os.environ | dict.fromkeys(_THREAD_SETTINGS, str(self.threads)) | inherited_cap()
-        environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
-        command = [sys.executable, "-P", "-m", "certfe.studies.sweeps.worker_main", str(self.sharers)]
-        # In its own session, Ctrl-C reaches only the parent.
-        return subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment, start_new_session=True
-        )
+        return start_child("certfe.studies.sweeps.worker_main", str(self.sharers), threads=self.threads)
 
     def _stop(self) -> None:
         with self._lock:
@@ -104,20 +82,20 @@ class Worker:
 
 def run_locally(tasks: Sequence[Task], workers: int | None) -> Outcomes:
     """Workers take the tasks in order. By default each core has one, unless the tasks are too few to fill them."""
-    count = min(workers or usable_cores(), len(tasks))
+    count = min(workers or usable_cores(), len(list(runs(tasks))))
     pool = [Worker(count, 1 if workers else usable_cores() // count) for _ in range(count)]
-    waiting, arrived = queue.SimpleQueue[tuple[int, Task]](), queue.SimpleQueue[tuple[int, Outcome]]()
-    for item in enumerate(tasks):
-        waiting.put(item)
+    waiting, arrived = queue.SimpleQueue[range](), queue.SimpleQueue[tuple[int, Outcome]]()
+    for run in runs(tasks):
+        waiting.put(run)
 
     def feed(worker: Worker) -> None:
         with suppress(queue.Empty):
             while True:
-                number, task = waiting.get_nowait()
-                try:
-                    arrived.put((number, worker.solve(task)))
-                except Exception as error:  # or the sweep would wait for ever
-                    arrived.put((number, NotProved(f"its worker process could not be run: {error}")))
+                for number in waiting.get_nowait():
+                    try:
+                        arrived.put((number, worker.solve(tasks[number])))
+                    except Exception as error:  # or the sweep would wait for ever
+                        arrived.put((number, NotProved(f"its worker process could not be run: {error}")))
 
     try:
         for worker in pool:
