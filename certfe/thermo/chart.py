@@ -126,7 +126,8 @@ class Chart:
                 chosen = min(enough, key=lambda x: x.cost)
                 self._expand(disc, schemes.nodes(chosen), chosen.error, first, seconds)
             elif is_last or error <= plan.error:  # the best that time allows
-                chosen, is_last = _narrowest(alone.with_error(2 * error), affordable), True
+                within_reach = 2 * error if self._findings[self.line.place(first)] else _ROUGH_ERROR
+                chosen, is_last = _narrowest(alone.with_error(within_reach), affordable), True
                 if chosen.width < self.width(reading) / 2:
                     self._expand(disc, alone.nodes(chosen), chosen.error, first, seconds)
             elif not self.proof(reading):  # something for Ctrl-C

@@ -78,7 +78,8 @@ def tenpy(only):
                     < Fraction(found["upper"]) + Fraction(1, 10**16)
                 )
                 verdict = "yes" if status == 0 and ours <= theirs else "no"
-                yield f"| {quantity} | {beta} | {error:.1e} | {theirs:.1f} s | {found['width']} | {ours:.1f} s | {verdict} |"
+                cells = [quantity, beta, f"{error:.1e}", f"{theirs:.1f} s", found["width"], f"{ours:.1f} s", verdict]
+                yield f"| {' | '.join(map(str, cells))} |"
 
 
 def main():
