@@ -26,7 +26,7 @@ from certfe.thermo.pool import solve_in_children
 _INNER = Fraction(1, 2)  # of a radius: further out, a point needs too many nodes
 _USUAL_REACH = Fraction(1, 8)  # of β, or of the temperature for a coupling
 _ALLOWANCES = (4, 24, 150, math.inf)  # seconds for a first node, round by round
-_CHILD_START_SECONDS = 0.8
+_CHILD_START_SECONDS, _UNINSURED_SECONDS = 0.8, 5
 _RIVAL_HANDICAP = 10  # chords take several rounds
 _FEW_NODES = 5  # time is kept for this many, however many the width would need
 _ROUGH_ERROR, _LEAST_ERROR = Fraction(1, 10**5), Fraction(1, 10**60)
@@ -119,6 +119,10 @@ class Chart:
             error, seconds, is_last = self._error(first), now() - began + 0.01, allowance >= most
             affordable = max(0.9 * seconds_left() * self.cores / seconds, 3)
             enough = [x for x in options if x.error >= 2 * error and x.cost <= affordable]
+            is_slow = error > plan.error or plan.cost * seconds / self.cores > _UNINSURED_SECONDS
+            if is_slow and not is_last and not self.proof(reading):  # something for Ctrl-C
+                rough = _narrowest(alone.with_error(max(1000 * error, _ROUGH_ERROR)), 3)
+                self._expand(disc, alone.nodes(rough), rough.error, first, 0)
             if error <= plan.error and plan.cost <= affordable + 1:
                 self._expand(disc, schemes.nodes(plan), plan.error, first, seconds)
                 is_last = is_last or not options
@@ -130,9 +134,6 @@ class Chart:
                 chosen, is_last = _narrowest(alone.with_error(within_reach), affordable), True
                 if chosen.width < self.width(reading) / 2:
                     self._expand(disc, alone.nodes(chosen), chosen.error, first, seconds)
-            elif not self.proof(reading):  # something for Ctrl-C
-                chosen = _narrowest(alone.with_error(max(1000 * error, _ROUGH_ERROR)), 3)
-                self._expand(disc, alone.nodes(chosen), chosen.error, first, 0)
             if is_last or self.width(reading) <= width:
                 return
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import subprocess
 import sys
 from fractions import Fraction
@@ -110,12 +111,15 @@ def test_an_observer_resumes_and_shares_a_planner():
 
 
 def test_ctrl_c_keeps_the_best_so_far():
+    steps = []
+
     def interrupt(activity):
-        if activity.startswith("markov, size 8"):
+        if any(re.match(r"(\d+) of \1 nodes", step) for step in steps):
             raise KeyboardInterrupt
+        steps.append(activity)
 
     with certfe.progress(interrupt), pytest.raises(certfe.WidthNotReached, match="interrupted") as stopped:
-        certfe.observe(models.heisenberg(B="1/2"), "magnetization", 1, 1e-12)
+        certfe.observe(models.heisenberg(B="1/2"), "magnetization", 1, 1e-18)
     assert holds(stopped.value.enclosure, 0.06830470499062339, 1e-2)
 
 

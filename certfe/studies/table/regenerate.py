@@ -15,8 +15,9 @@ from certfe.errors import BadInput, InternalError, NotProved
 from certfe.files import locked, require_writable, write_atomically
 from certfe.formats.own.records import decimal_text
 from certfe.planner.result import USABLE_SHARE
+from certfe.processes import usable_cores
 from certfe.studies.sweeps.certified import Certified
-from certfe.studies.sweeps.workers import Outcome, Task, run_locally, usable_cores
+from certfe.studies.sweeps.workers import Outcome, Task, run_locally
 from certfe.studies.table.entries import Effort, TableEntry, index_of, index_text, make_folder, read_table
 from certfe.studies.table.recipe import recipe
 
