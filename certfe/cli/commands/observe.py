@@ -56,7 +56,7 @@ def _add_options(parser: argparse.ArgumentParser, default_width: str, has_step: 
 def _observe(arguments: argparse.Namespace) -> Status:
     names = ("beta", "temperature", "width", "step", "time_limit", "memory_limit", "certificate")
     symbol = _SYMBOLS.get(arguments.quantity.strip().lower().replace("_", "-"), "⟨O⟩")
-    if symbol in ("c", "χ") and not _is_zero(given["step"]):
+    if symbol in ("c", "χ") and not _is_zero(getattr(arguments, "step", None)):
         symbol = f"mean {symbol}"
     return report(
         arguments,
