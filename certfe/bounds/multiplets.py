@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from certfe.balls.entries import Spread, entrywise_product, scattered
 from certfe.balls.limbs import BITS
 from certfe.bounds.clebsch_gordan import Triple, bond_weight, element, lift_weight, projections, sign
 from certfe.bounds.ends import End, Site, Twist, space_of
+from certfe.budget import checkpoint
 from certfe.chains import ExactMatrix
 from certfe.errors import InternalError, NotProved
 
@@ -95,8 +97,11 @@ class State(NamedTuple):
 def _table(weight: Callable[[Any, Any], Any], rows: Sequence[Hashable], cols: Sequence[Hashable], prec: int) -> Spread:
     """The matrix of weight(row, col), computed once for each pair that differs."""
     numbers = {kind: at for at, kind in enumerate(dict.fromkeys([*rows, *cols]))}
+    values = []
     with ctx.workprec(prec + 64):
-        values = [acb(weight(row, col)) for row in numbers for col in numbers]
+        for row, col in product(numbers, repeat=2):
+            checkpoint()  # with many large spins, one table takes minutes
+            values.append(acb(weight(row, col)))
     at = np.flatnonzero([not value.is_zero() for value in values])
     present = [values[place] for place in at]
     small = scattered(Space.plain(len(numbers)), *np.divmod(at, len(numbers)), present, np.arange(len(at)), prec)
