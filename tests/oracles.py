@@ -184,6 +184,12 @@ def potts_term(q=3, J=1):
     return [[str(e * (i == j)) for j in range(q * q)] for i, e in enumerate(energies)]
 
 
+def charged_potts_term(q=3, J=1):
+    """The term of `potts` in the Fourier basis, where it keeps the sum of two states modulo q."""
+    sums = [(a + b) % q for a, b in product(range(q), repeat=2)]
+    return [[str(-Fraction(J) / q * (a == b)) for b in sums] for a in sums]
+
+
 def random_term(seed, d=2, complex=False):
     """An exactly Hermitian float term on two sites, whose spread is 1 up to rounding."""
     rng = np.random.default_rng(seed)

@@ -22,8 +22,10 @@ if __name__ in ("__main__", "__mp_main__"):
 import numpy as np
 from random_chains import pick, random_case
 
-from certfe.balls import BallMatrix, FloatMatrix
+from certfe.balls import BallMatrix, FloatMatrix, Space
 from certfe.bounds.free_energy import Evidence, check, conclude
+from certfe.bounds.groups import signed_involution
+from certfe.bounds.mirror import MirrorWitness, is_uniform
 from certfe.bounds.routes import ROUTES
 from certfe.errors import NotProved
 from certfe.search.ladder import NotApplicable
@@ -34,7 +36,13 @@ HANG_SECONDS = 20  # of CPU, for one search or one check
 FIRST_RUNG_SECONDS = dict.fromkeys(ROUTES, 0.18) | {"baths": 0.35}  # its forecast has a large fixed part
 # The share of the cases in which a route is tried, for cells of 2, 3, 4 and more states. To build a ladder and ask for
 # its forecast costs about as much as a first rung, so this is settled beforehand.
-SHARES = dict.fromkeys(ROUTES, (1, 1, 1, 1)) | {"baths": (0.8, 0.3, 0.1, 0), "markov": (1, 1, 0.5, 0.5)}
+SHARES = dict.fromkeys(ROUTES, (1, 1, 1, 1)) | {
+    "transfer": (0.7, 0.5, 0.3, 0.3),
+    "markov": (0.6, 0.4, 0.2, 0.2),
+    "baths": (0.5, 0.1, 0.05, 0),
+}
+SYMMETRIC_EVERY = 5  # one case in so many has a group, and there the bath routes are tried whatever their forecast
+SYMMETRIC_SHARES = dict.fromkeys(ROUTES, 0.2) | {"mirror": 1, "baths": 0.8}
 
 
 class Hang(Exception):
@@ -69,7 +77,9 @@ def _paths(record):
 
 
 def _holds_matrices(value):
-    return any(map(_holds_matrices, value)) if isinstance(value, tuple) else is_dataclass(value)
+    if isinstance(value, tuple):
+        return any(map(_holds_matrices, value))
+    return isinstance(value, BallMatrix) or (is_dataclass(value) and _holds_matrices(tuple(vars(value).values())))
 
 
 def _changed(record, path, change):
@@ -78,9 +88,64 @@ def _changed(record, path, change):
     return replace(record, **{name: _changed(value, rest, change) if rest else change(value)})
 
 
+def symmetries(witness):
+    """The names of those that the witness uses."""
+    if isinstance(witness, MirrorWitness):
+        groups, grades = witness.groups, witness.parity
+    elif hasattr(witness, "split"):
+        groups, grades = [witness.split.group], witness.split.grades
+    else:
+        return set()
+    spins = grades if any(group.ranks for group in groups) else ()
+    used = {
+        "SU(2)": spins,
+        "SU(2), spin 1": spins == (2,),
+        "SU(2), several multiplets": len(spins) > 1,
+        "a flip": any(group.actions for group in groups),
+        "a modulus": any(group.modulus for group in groups),
+        "an odd ring": getattr(witness, "odd_ring", 0),
+    }
+    return {name for name, is_used in used.items() if is_used}
+
+
+def _with_flip(matrix, flip, action=1):
+    """The part of the matrix that has this action, with nothing rounded."""
+    x = matrix.on(Space.plain(len(flip))).at(4 * matrix.prec + 200)
+    f = signed_involution(flip, len(flip)).ball(x.rows, x.prec)
+    image = f @ (x.adjoint() if abs(action) == 2 else x) @ f
+    return ((x + image if action > 0 else x - image) * Fraction(1, 2)).on(matrix.rows)
+
+
+def with_flips_restored(w):
+    def couplings(matrices, flip, group):
+        return tuple(_with_flip(x, flip, action) for x, action in zip(matrices, group.actions, strict=True))
+
+    if isinstance(w, MirrorWitness):
+        site, *flips = w.flips
+        return replace(
+            w,
+            field=_with_flip(w.field, site),
+            couplings=tuple(map(couplings, w.couplings, [site] * 2, w.groups)),
+            bath_fields=tuple(map(_with_flip, w.bath_fields, flips)),
+            bath_couplings=tuple(map(couplings, w.bath_couplings, flips, w.groups)),
+        )
+
+    def restored(end, *names):
+        changes = {name: couplings(xs, end.flip, w.split.group) for name in names if (xs := getattr(end, name))}
+        return replace(end, field=_with_flip(end.field, end.flip), **changes)
+
+    baths, probes = (tuple(restored(x, "couplings") for x in ends) for ends in (w.baths, w.probes))
+    return replace(w, split=restored(w.split, "rightward", "leftward"), baths=baths, probes=probes)
+
+
 def damaged(witness, rng):
-    """Some of the matrices are rescaled, or get noise that is neither Hermitian nor block diagonal."""
+    """Some of the matrices are rescaled, or get noise that is neither Hermitian nor block diagonal.
+
+    Mostly the noise keeps flips, and is real where it has to be. Otherwise the witness is just refused.
+    """
     size = 10 ** rng.uniform(*pick(rng, ((-14, -3), (-3, 0.5))))
+    kept = symmetries(witness) if rng.random() < 0.8 else set()
+    complex_share = 0 if kept & {"SU(2)", "an odd ring"} else 0.3
 
     def damage(value):
         if isinstance(value, tuple):
@@ -94,12 +159,12 @@ def damaged(witness, rng):
         real, imaginary = size * rng.normal(size=(2, value.rows.dim, value.cols.dim))
         if len(value.rows.moduli) > 2:  # mixing so many sectors can make one check take most of a minute
             real, imaginary = (x * (value.floats().array() != 0) for x in (real, imaginary))
-        noise = FloatMatrix.from_array(real + 1j * imaginary * (rng.random() < 0.3), value.rows, value.cols)
+        noise = FloatMatrix.from_array(real + 1j * imaginary * (rng.random() < complex_share), value.rows, value.cols)
         return (value + BallMatrix.near(noise, value.prec)).mid()
 
-    if rng.random() < 0.5:  # damage to one part alone is not hidden by the error terms of the others
-        return _changed(witness, pick(rng, list(_paths(witness))), damage)
-    return damage(witness)
+    alone = rng.random() < 0.5  # damage to one part alone is not hidden by the error terms of the others
+    witness = _changed(witness, pick(rng, list(_paths(witness))), damage) if alone else damage(witness)
+    return with_flips_restored(witness) if "a flip" in kept else witness
 
 
 def swapped(witness, rng):
@@ -141,10 +206,12 @@ class Trial:
 
     def __init__(self, seed, index):
         self.rng = np.random.default_rng([seed, index])
-        self.case = self.draw(self.rng)
+        self.is_symmetric = self.draw is random_case and index % SYMMETRIC_EVERY == SYMMETRIC_EVERY - 1
+        self.case = random_case(self.rng, symmetric=True) if self.is_symmetric else self.draw(self.rng)
         self.name = f"seed {seed} index {index} ({self.case.family}, d = {self.case.chain.dim}, β = {self.case.beta})"
         self.is_thorough = self.rng.random() < 0.06
         self.counts, self.failures, self.intervals = Counter(), [], []
+        self.symmetries = set()
 
     @contextmanager
     def attempt(self, label):
@@ -175,22 +242,28 @@ class Trial:
         digits, rungs = pick(self.rng, ((8, 2), (12, 3), (22, 2)) if self.is_thorough else ((3, 1), (7, 1)))
         goal = Fraction(1, 10**digits)
         witness, chain = None, self.case.chain
-        if self.rng.random() >= SHARES[route][min(chain.dim**chain.cell, 5) - 2]:
+        share = SYMMETRIC_SHARES[route] if self.is_symmetric else SHARES[route][min(chain.dim**chain.cell, 5) - 2]
+        first_seconds = 2 if self.is_symmetric and route in ("mirror", "baths") else FIRST_RUNG_SECONDS[route]
+        if self.rng.random() >= share:
             self.counts[f"too costly: {route} search"] += 1
             return None
         with self.attempt(f"{route} search"):
             ladder = import_module(f"certfe.search.{route}").LADDER(chain, beta)
             for step in range(rungs):
                 rung = next(ladder.outlook(goal), None)
-                if rung is None or not rung.seconds < (RUNG_SECONDS if step else FIRST_RUNG_SECONDS[route]):
+                if rung is None or not rung.seconds < (RUNG_SECONDS if step else first_seconds):
                     break
                 witness = ladder.climb(rung.size, goal).witness
             self.counts[f"too costly: {route} search"] += witness is None
+        if isinstance(witness, MirrorWitness) and is_uniform(witness) and chain.dim**witness.ring < 100:
+            return replace(witness, odd_ring=int(self.rng.random() < 0.5))
         return witness
 
     def prove(self, label, witness):
         with self.attempt(label):
             self.record(label, check(self.case.chain, Evidence(self.case.beta, witness)))
+            self.symmetries |= symmetries(witness)
+            self.counts.update(f"damaged intervals with {x}" for x in symmetries(witness) if "damaged" in label)
 
     def carry_over(self):
         """From one or two warmer chains. Their witnesses also serve, as poor ones, for this chain."""
@@ -213,6 +286,8 @@ class Trial:
                 harms = (None, *HARMS[route])
                 for harm in dict.fromkeys(harms) if self.is_thorough else [pick(self.rng, (None, *harms))]:
                     self.prove(*((f"{route}, {harm.__name__}", harm(witness, self.rng)) if harm else (route, witness)))
+                if not symmetries(witness) <= self.symmetries:  # many harms break a group, and end in a refusal
+                    self.prove(route, witness)
         if self.rng.random() < 0.08:
             self.carry_over()
         self.judge()
@@ -230,6 +305,7 @@ class Trial:
         narrow = {label.split(",")[0] for label, lower, upper in intervals if (upper - lower) * case.beta < NARROW}
         self.counts.update(["cases", f"cases of family {case.family}", f"cases with d = {case.chain.dim}"])
         self.counts.update(f"cases with an interval: {x}" for x in {x[0].split(",")[0] for x in self.intervals})
+        self.counts.update(f"cases with an interval that uses {x}" for x in self.symmetries)
         self.counts["cases with a complex term"] += not all(term.is_real for term in case.chain.terms)
         self.counts["cases with an exact value"] += case.exact is not None
         self.counts["cases with an exact value and a narrow interval"] += case.exact is not None and len(narrow) > 1

@@ -173,6 +173,49 @@ FAMILIES = (
 )
 
 
+def heisenberg(rng):
+    """At a β of the oracle's table, or with alternating bonds."""
+    if rng.random() < 0.3:
+        return Chain(2, tuple(models.heisenberg().term * abs(_small(rng)) for _ in range(2))), None
+    J, _, beta = pick(rng, [key for key in oracles.HEISENBERG if not key[1]])
+    return models.heisenberg(J), lambda beta, digits: oracles.heisenberg(beta, J), beta
+
+
+def spin_one(rng):
+    term = models.heisenberg(spin=1).term
+    return Chain(3, (term * _small(rng) + term @ term * (_small(rng) / 2 * pick(rng, (0, 1))),)), None
+
+
+def multiplets(rng):
+    """A cell holds a singlet and a triplet."""
+    return pick(rng, (models.j1j2, models.ladder, models.sawtooth))(_small(rng), _small(rng)), None
+
+
+def flipped(rng):
+    """Turning every spin over is a symmetry, or a weak field just breaks it."""
+    a, weak = _small(rng), log_uniform(rng, -30, -3) * pick(rng, (0, 0, 0, 1))
+    solved = (
+        (partial(models.xy, a), partial(oracles.xy, gamma=a)),
+        (partial(models.ising, a, 0, weak), partial(oracles.classical_ising, J=a, h=weak)),
+        (partial(models.xxz, 1, 3 * a, weak), None),
+    )
+    make, oracle = pick(rng, solved)
+    return make(), oracle
+
+
+def clock(rng):
+    """The Potts chain in the basis where it has a Z_q charge, mostly with a transverse field."""
+    q, J = pick(rng, (3, 3, 3, 3, 3, 4)), _small(rng)
+    chain = Chain.from_matrix(oracles.charged_potts_term(q, J))
+    if rng.random() < 0.3:
+        return chain, partial(oracles.potts, q=q, J=J)
+    return Chain(q, (chain.term + ExactMatrix.diagonal(_small(rng) for _ in range(q)).padded(1, q),)), None
+
+
+# In the basis that they come in, the search finds their groups.
+SYMMETRIC = (heisenberg, spin_one, multiplets, flipped, clock, clock)
+
+
 def disguised(chain, rng):
     """Exactly the same f: another basis on every site, or a telescoping field, or both, or neither."""
     dim, terms = chain.dim, chain.terms
@@ -187,18 +230,20 @@ def disguised(chain, rng):
     return Chain(dim, tuple(terms))
 
 
-def random_case(rng):
-    family = pick(rng, FAMILIES)
-    chain, oracle = family(rng)
-    if oracle:
+def random_case(rng, symmetric=False):
+    family = pick(rng, SYMMETRIC if symmetric else FAMILIES)
+    chain, oracle, *tabulated = family(rng)
+    if oracle and not symmetric:
         chain = disguised(chain, rng)
     coldness = log_uniform(rng, *pick(rng, ((-6, 3), (-1.5, 1))))  # the second range is where the routes compete
+    if symmetric:
+        coldness = tabulated[0] if tabulated else log_uniform(rng, -2, 1.3)
     beta, shift = coldness, Fraction(0)
     if rng.random() < 0.25:
         beta, shift = log_uniform(rng, -6, 3), _small(rng) * log_uniform(rng, -3, 15)
     scale = coldness / beta
     terms = tuple(term * scale + ExactMatrix.identity(term.size) * shift for term in chain.terms)
-    chain = Chain(chain.dim, terms, use_sectors=bool(rng.random() < 0.8))
+    chain = Chain(chain.dim, terms, use_sectors=bool(rng.random() < 0.8) or symmetric)
     if not oracle:
         return Case(family.__name__, chain, beta, None, Fraction(0))
     value = oracle(coldness, digits=DIGITS)

@@ -19,8 +19,9 @@ SOLVED = 22  # with seed 0, a warm Ising chain that every route treats once
 def test_a_short_campaign_finds_nothing_and_is_not_vacuous():
     counts, failures = campaign.run(0, range(20))
     assert failures == []
-    assert counts["cases"] == 20 and counts["cases with an exact value and a narrow interval"] >= 3
-    assert all(counts[f"cases with an interval: {route}"] >= 4 for route in ROUTES)
+    assert counts["cases"] == 20 and counts["cases with an exact value and a narrow interval"] >= 2
+    assert all(counts[f"cases with an interval: {route}"] >= 3 for route in ROUTES)
+    assert counts["cases with an interval that uses SU(2)"] >= 1
 
 
 def test_a_case_depends_on_its_seed_and_index_alone():
@@ -53,6 +54,7 @@ def test_the_harms_reach_every_part_of_a_nested_witness():
 
 
 def plant(monkeypatch, names, fault):
+    monkeypatch.setattr(campaign, "SHARES", dict.fromkeys(ROUTES, (1, 1, 1, 1)))
     for name in names:
         route = ROUTES[name]
         monkeypatch.setitem(ROUTES, name, replace(route, pressure=lambda *x, true=route.pressure: fault(true(*x))))
