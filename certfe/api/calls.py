@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import inspect
+import math
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 from certfe.api.arguments import bytes_from, seconds_from
-from certfe.budget import OutOfTime, announce, limited_to, memory_limited_to, require_memory, usable_memory
+from certfe.budget import OutOfTime, announce, limited_to, memory_limited_to, now, require_memory, usable_memory
+from certfe.chains import Chain
 from certfe.errors import BadInput
 from certfe.files import PathLike
+from certfe.formats.hamiltonians.load import as_chain
 from certfe.threads import one_at_a_time
 
-_CHECKING_SECONDS = 600
+_CHECKING_SECONDS, _MOMENT = 600, 0.1
 
 
 @contextmanager
@@ -49,14 +53,28 @@ def checking(path: PathLike, time_limit: Any) -> Iterator[None]:
         ) from None
 
 
+def read_in_time(read: Callable[[], Chain], time_limit: Any) -> tuple[Chain, Any]:
+    """The chain, and what reading it has left of the time limit."""
+    began, seconds = now(), seconds_from(time_limit, math.inf)
+    with limited_to(seconds):
+        chain = read()
+    spent = now() - began
+    return chain, time_limit if time_limit is None or spent < _MOMENT else max(seconds - spent, 1e-9)
+
+
 def public(function: Callable[..., Any]) -> Callable[..., Any]:
     """The function as `certfe` offers it: safe among threads, and within its `memory_limit` from start to end."""
+    names = inspect.signature(function).parameters
+    takes_one_chain = "chain" in names and "time_limit" in names and "parameters" not in names
 
     @one_at_a_time
     @wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
         __tracebackhide__ = True
         with within_memory(keywords.get("memory_limit")):
+            if takes_one_chain and arguments and keywords.get("time_limit") is not None:
+                chain, keywords["time_limit"] = read_in_time(partial(as_chain, arguments[0]), keywords["time_limit"])
+                arguments = chain, *arguments[1:]
             return function(*arguments, **keywords)
 
     call.__module__ = "certfe"  # where a pool of processes looks for it

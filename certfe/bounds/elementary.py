@@ -18,18 +18,18 @@ from certfe.chains import Chain, ExactMatrix
 
 def centred_spectrum(chain: Chain) -> Enclosure:
     """Holds the eigenvalues of the traceless part of the unit cell's term."""
-    return spectral_range(chain.centred_unit_term, chain.dim**chain.period)
+    return spectral_range(chain.unit_term.traceless(), chain.dim**chain.period)
 
 
 def sharpen_spectrum(chain: Chain) -> bool:
     """Narrow `centred_spectrum` for a large term, if the limits allow. Says whether it did."""
-    return sharpen(chain.centred_unit_term, chain.dim**chain.period)
+    return sharpen(chain.unit_term.traceless(), chain.dim**chain.period)
 
 
 @lru_cache(maxsize=64)
 def _least_product_energy(chain: Chain) -> Fraction:
     """Bounds ⟨v…v|h|v…v⟩ from above for the best basis state v, with h the traceless part of the unit cell's term."""
-    term = chain.centred_unit_term
+    term = chain.unit_term.traceless()
     stride = (term.size - 1) // (chain.dim**chain.period - 1)  # the index of the state 1…1
     diagonal = defaultdict(list)
     for (i, j, r), x in term.entries.items():

@@ -135,10 +135,6 @@ class Chain:
         return self._sum_of_terms(self.period, self.reach * self.period)
 
     @cached_property
-    def centred_unit_term(self) -> ExactMatrix:
-        return self.unit_term.traceless()
-
-    @cached_property
     def unit_space(self) -> Space:
         return self._space(self.unit_term, self.period)
 

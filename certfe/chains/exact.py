@@ -154,6 +154,10 @@ class ExactMatrix:
         return ExactMatrix(1, (((0, 0, r), x / self.size) for (i, j, r), x in self.entries.items() if i == j))
 
     def traceless(self) -> ExactMatrix:
+        return self._traceless
+
+    @cached_property
+    def _traceless(self) -> ExactMatrix:
         return self - self.mean().padded(1, self.size)
 
     def split(self, dim: int) -> dict[tuple[int, int], ExactMatrix]:
@@ -170,6 +174,10 @@ class ExactMatrix:
 
     def approx_log2_size(self) -> float:
         """About log₂ of the largest entry, for planning; -inf for zero."""
+        return self._log2_size
+
+    @cached_property
+    def _log2_size(self) -> float:
         sizes = (approx_log2(x) + math.log2(abs(r)) / 2 for (_, _, r), x in paced(self.entries.items()))
         return max(sizes, default=-math.inf)
 
@@ -188,14 +196,14 @@ class ExactMatrix:
         keys = np.array([(i, j, r < 0) for i, j, r in paced(self.entries)], np.intp).reshape(-1, 3)
         layout = layout_holding(space, space, *keys.T)
         exponent = math.floor(self.approx_log2_size() if self.entries else 0) - prec - limbs.BITS
-        per_unit = Fraction(2) ** -exponent
+        times, over = (Fraction(4) ** -exponent).as_integer_ratio()
         require_time(_OPERATIONS_PER_LIMB * layout.size * limbs.count_for(prec))
         integers, cuts = Counter[int](), Counter[int]()
         for at, ((_, _, r), value) in paced(zip(places(layout, *keys.T), self.entries.items(), strict=True)):
-            square = (value * per_unit) ** 2 * abs(r)
-            root = math.isqrt(math.floor(square))
-            integers[at] += root if value > 0 else -root
-            cuts[at] += root * root != square
+            square, rest = divmod(value.numerator**2 * abs(r) * times, value.denominator**2 * over)
+            root = math.isqrt(square)
+            integers[at] += root if value.numerator > 0 else -root
+            cuts[at] += root * root != square or rest > 0
         rounding = dyadic(max(cuts.values(), default=0) * layout.unit_norm, exponent)
         values, filled = np.array([*integers.values()], object), np.array([*integers], np.intp)
         return BallMatrix.from_integers(layout, values, exponent, prec, filled).widened(rounding).at(prec)

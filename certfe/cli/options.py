@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import math
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from enum import IntEnum
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from certfe.budget import limited_to, now
 from certfe.errors import BadInput
 
 if TYPE_CHECKING:
@@ -88,11 +87,7 @@ def memory_limit_of(arguments: argparse.Namespace) -> AbstractContextManager[Non
 def values_of(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     """Options as keywords. Call it after `chain_of`, for what that took is deducted from the time limit."""
     given = {name: getattr(arguments, name, None) for name in names}
-    if given.get("time_limit") is not None:
-        from certfe.api.arguments import seconds_from
-
-        given["time_limit"] = max(seconds_from(given["time_limit"]) - arguments.reading_seconds, 1e-3)
-    return given
+    return given | ({"time_limit": arguments.time_left} if "time_limit" in given else {})
 
 
 def parameters_of(arguments: argparse.Namespace) -> dict[str, str]:
@@ -108,15 +103,12 @@ def parameters_of(arguments: argparse.Namespace) -> dict[str, str]:
 
 
 def chain_of(arguments: argparse.Namespace, **more_parameters: Any) -> Chain:
-    from certfe.api.arguments import seconds_from
+    from certfe.api.calls import read_in_time
     from certfe.formats.hamiltonians.load import load_chain
 
     parameters = parameters_of(arguments) | more_parameters
     model = arguments.model.strip()
-    began = now()
-    with limited_to(seconds_from(getattr(arguments, "time_limit", None), math.inf)):
-        chain = load_chain(
-            model, parameters, spin=arguments.spin, dim=arguments.dim, kind=arguments.kind, encoding=arguments.encoding
-        )
-    arguments.reading_seconds = now() - began
+    sites = {name: getattr(arguments, name) for name in ("spin", "dim", "kind", "encoding")}
+    read = partial(load_chain, model, parameters, **sites)
+    chain, arguments.time_left = read_in_time(read, getattr(arguments, "time_limit", None))
     return chain if arguments.uncertainty is None else chain.with_uncertainty(arguments.uncertainty)

@@ -56,14 +56,19 @@ def dense():
     return matrix + matrix.T
 
 
-@pytest.mark.parametrize("suffix", [".npy", ".txt"])
-def test_reading_the_largest_matrix_keeps_the_time_limit(dense, suffix, tmp_path, capsys):
-    path = tmp_path / f"h{suffix}"
-    np.save(path, dense) if suffix == ".npy" else np.savetxt(path, dense, "%.3f")
+def test_reading_the_largest_file_keeps_the_time_limit(dense, tmp_path, capsys):
+    np.savetxt(tmp_path / "h.txt", dense, "%.3f")
     began = time.process_time()
-    assert main(["free-energy", str(path), "--beta", "1", "--time-limit", "0.01"]) == 2
+    assert main(["free-energy", str(tmp_path / "h.txt"), "--beta", "1", "--time-limit", "0.01"]) == 2
     assert time.process_time() - began < 2.5
     assert "time limit was too short" in capsys.readouterr().err
+
+
+def test_reading_the_largest_array_keeps_the_time_limit(dense):
+    began = time.process_time()
+    with pytest.raises(certfe.BadInput, match="time limit was too short"):
+        certfe.observe(dense, "energy", 1, time_limit=0.01)
+    assert time.process_time() - began < 2.5
 
 
 def test_reading_the_largest_matrix_keeps_the_memory_limit(dense, monkeypatch):

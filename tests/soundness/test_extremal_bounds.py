@@ -11,7 +11,7 @@ from mpmath import mp
 from certfe.balls import BallMatrix, Enclosure, Space
 from certfe.bounds import derivatives, elementary, entropy, free_energy, markov, mirror, spectrum, transfer
 from certfe.bounds.free_energy import Conclusion, End, Evidence, Finding
-from certfe.bounds.pressure import PressureBounds, hermitian_witness
+from certfe.bounds.pressure import PressureBounds, hermitian_witness, mean_of
 from certfe.chains import Chain, ExactMatrix, models
 from certfe.search.transfer import find_state
 
@@ -37,6 +37,11 @@ def test_the_discs_are_attained():
     turn = ExactMatrix(2, [((0, 1, -2), third), ((1, 0, -2), -third)])
     for sign in (1, -1):
         assert_encloses(spectrum.gershgorin_range(turn), sign * third * precisely(mp.sqrt, 2), 0.943)
+
+
+def test_an_entry_just_above_a_whole_number_of_units_is_rounded():
+    entry = 1 + Fraction(1, 2**500)
+    assert_encloses(mean_of(ExactMatrix.diagonal([entry]), 66), entry, 1e-15)
 
 
 def test_the_mean_of_a_term_rounds_outward():
