@@ -43,7 +43,8 @@ class BathsWitness:
         """Of the largest row or ring."""
         site = math.log2(self.split.group.states(self.split.grades))
         bath, probe = (math.log2(self.size_of(baths)) for baths in (self.baths, self.probes))
-        return max(self.ring * site, 2 * (bath + site), 2 * probe + len(self.powers) * site, bath + probe)
+        ring = min(max(self.ring, 0), MAX_STATES)  # so that no float overflows
+        return max(ring * site, 2 * (bath + site), 2 * probe + len(self.powers) * site, bath + probe)
 
 
 class Moments(NamedTuple):

@@ -48,7 +48,8 @@ class MirrorWitness:
 
     def log2_states(self, dim: int) -> float:
         """Of the largest row or ring."""
-        return max((self.ring + bool(self.odd_ring)) * math.log2(dim), 2 * math.log2(self.bath_size * dim))
+        length = min(max(self.ring, 0), MAX_STATES) + bool(self.odd_ring)  # so that no float overflows
+        return max(length * math.log2(dim), 2 * math.log2(self.bath_size * dim))
 
     def end(self, family: int, is_bath: bool, prec: int) -> End:
         """A bath, or the even site as a bond of this family sees it."""

@@ -185,6 +185,13 @@ def test_an_odd_ring_proves_no_gap_between_ordered_states():
     assert_proves(models.ising(1, 0, h), 9, witness, oracles.classical_ising(9, h=h), 0.5)
 
 
+def test_a_ring_beyond_the_range_of_floats_is_refused():
+    one, two = replace(ordered_ising("mirror"), ring=10**400), replace(ordered_ising("baths"), powers=(10**400,))
+    for pressure, witness in ((mirror.pressure, one), (baths.pressure, two)):
+        with pytest.raises(NotProved, match="too large"):
+            pressure(models.ising(1, 0), Fraction(9), witness)
+
+
 def test_a_reflection_must_commute_with_the_flip():
     split = classical("baths", np.eye(3), [np.eye(3)], (0, 0, 0), Group((), 0, (1,)), (2, 1, 3)).split
     with pytest.raises(NotProved, match="commute"):
