@@ -24,7 +24,8 @@ from certfe.search.baths import TwoBathLadder
 from certfe.search.baths.witness import split_of, stored_baths
 from certfe.search.discs.direction import towards, towards_colder
 
-_GOAL, _GOOD_VARIANCE, _FAIR_VARIANCE = Fraction(1, 10**5), 3e-6, 1e-4
+_GOAL, _GOOD_VARIANCE = Fraction(1, 10**5), 3e-6
+_GOOD_BATH_SECONDS = 1  # to improve on that variance; a poorer bath is worth more in proportion
 _GROWTH = 0.5  # the log of S/Y(0) that gives about the widest disc
 _MARGIN = 0.98  # of the change that a cone bears, for a checker that rounds differently
 _RINGS_PER_DISC = 3  # in units of those for f
@@ -73,7 +74,7 @@ def _for_a_constant(pencil: Pencil) -> DiscWitness:
 def _with_bath(pencil: Pencil, memory: float) -> TwoBathLadder:
     ladder = _PlainLadder(pencil.chain, pencil.beta)
     while ladder.variance > _GOOD_VARIANCE and (rung := next(ladder.outlook(_GOAL), None)):
-        allowed = seconds_left() / 2 if ladder.variance > _FAIR_VARIANCE else min(seconds_left() / 4, 1)
+        allowed = min(seconds_left() / 3, ladder.variance / _GOOD_VARIANCE * _GOOD_BATH_SECONDS)
         if not (rung.seconds < allowed and rung.memory < memory):
             break
         ladder.climb(rung.size, _GOAL)
