@@ -102,7 +102,7 @@ def measure(arguments, program=("-m", "certfe"), **environment):
         )
 
 
-def commands(cases):
+def commands(cases, verify=False):
     yield "| command | allowed | time | GB | width | proved by | `verify` |\n|---|---|---|---|---|---|---|"
     for line, allowed in cases:
         arguments, certified = shlex.split(line), line.startswith(("free-energy", "radius", "observe", "ground"))
@@ -115,7 +115,7 @@ def commands(cases):
             ", ".join(f"{k} {v}" for k, v in x.items() if isinstance(v, int)) for x in found.get("lower_from", ())
         ]
         routes = [x["route"] for x in found.get("lower_from", ())]
-        checked = measure(["verify", "proof.json"]) if certified and seconds > 10 else None
+        checked = measure(["verify", "proof.json"]) if verify and certified and seconds > 10 else None
         assert status in (0, 3) and (checked is None or checked[2] == 0), line
         cells = [
             f"`{line}`",
@@ -170,12 +170,13 @@ def kernels():
 
 
 def main():
-    groups = {name: lambda cases=cases: commands(cases) for name, cases in COMMANDS.items()}
+    groups = {name: lambda cases=cases: commands(cases, arguments.verify) for name, cases in COMMANDS.items()}
     groups |= {group.__name__: group for group in (kernels, checker, tenpy, sweep)}
     groups["compare"] = lambda: compare(arguments.table)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="+", choices=groups)
     parser.add_argument("--only", default="", help="run just the commands that contain this text")
+    parser.add_argument("--verify", action="store_true", help="also time the certificates of runs over 10 s")
     parser.add_argument("--table", type=os.path.abspath, help="for compare: a file of β and f for the Heisenberg chain")
     arguments = parser.parse_args()
     if "compare" in arguments.groups and not arguments.table:
