@@ -22,6 +22,7 @@ from certfe.chains.chain import require_feasible
 from certfe.chains.entries import hermitian_matrix
 from certfe.chains.sites import regrouped
 from certfe.errors import BadInput, InternalError
+from certfe.threads import one_at_a_time
 
 MAX_ENTRYWISE_STATES = 64  # past this, the entries' own intervals are too many to work with
 _ZERO = Enclosure(Fraction(0), Fraction(0))
@@ -144,6 +145,7 @@ class Marginal:
         parities, kept = tuple(self.parities[k] for k in at), tuple(self.sites[k] for k in at)
         return Marginal(parities, kept, parts[0], parts[1], ball=ball)
 
+    @one_at_a_time
     def expectation(self, operator: Any) -> Enclosure:
         """tr ρO, for a Hermitian matrix O on all of these sites (Lemma "trace")."""
         matrix = hermitian_matrix(operator)[0]
@@ -168,6 +170,7 @@ class Marginal:
     def _entropies(self) -> dict[tuple[int, ...], Enclosure]:
         return {}
 
+    @one_at_a_time
     def _entropy(self, at: Sequence[int]) -> Enclosure:
         with ctx.workprec(132):
             most = arb(math.prod(len(self.parities[k]) for k in at)).log()

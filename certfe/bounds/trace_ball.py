@@ -15,6 +15,7 @@ from certfe.bounds.entropy import exact_eigenvalues
 from certfe.chains import ExactMatrix
 from certfe.chains.sites import regrouped
 from certfe.errors import NotProved
+from certfe.threads import one_at_a_time
 
 _PREC = 132
 _ZERO = Fraction(0)
@@ -43,6 +44,7 @@ class TraceBall:
         value = self.part(row, col, imaginary)
         return Enclosure(value, value).widened(self.radius / 2)
 
+    @one_at_a_time
     def expectation(self, operator: ExactMatrix) -> Enclosure:
         """tr ρO for a Hermitian O (Lemma 8)."""
         spread = eigenvalue_range(operator.ball(Space.plain(operator.size), _PREC)).width
@@ -60,6 +62,7 @@ class TraceBall:
         summands = (((a, b, r), x * s * t) for (a, left, s), (b, right, t), r, x in pairs if left == right)
         return TraceBall(ExactMatrix(len(states), summands), self.radius)
 
+    @one_at_a_time
     def entropy(self) -> Enclosure:
         """From the slopes of -x log x between the eigenvalues of ρ and numbers d near them (Lemma 9)."""
         size, spectrum = self.centre.size, exact_eigenvalues(self.centre)
