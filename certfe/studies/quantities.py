@@ -18,7 +18,7 @@ from certfe.chains import Chain
 from certfe.chains.grouping import tightest
 from certfe.chains.operators import Observable
 from certfe.planner import Planner
-from certfe.thermo import observer
+from certfe.thermo import Atlas, observer
 
 Quantity = str | Observable  # a name in ON_CURVE or RESPONSES, or an operator to average over the sites
 ON_CURVE = {
@@ -29,6 +29,7 @@ ON_CURVE = {
 }
 RESPONSES = ("heat-capacity", "susceptibility")
 _NEIGHBOURS = 3  # nodes on each side that a β draws on
+_MOST_NEARBY = 8
 _NEAR = Fraction(1, 4)  # of β: a search starts from the witnesses of a node this close
 
 
@@ -75,24 +76,22 @@ def narrowed(work: Refinable, width: Fraction) -> Enclosure:
         return work.enclosure
 
 
-def response_at_point(chain: Chain, quantity: str, beta: Fraction) -> Refinable | None:
-    """The heat capacity or the susceptibility at β itself. None if nothing can be proved of it.
-
-    `observer` proves only means over a range, and a mean says nothing of the value at a point.
-    """
-    return None
-
-
 class Truths:
     """All that is proved of one chain, at any β ≥ 0. Work at one β serves every quantity and β that it can."""
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
         self._planners: dict[Fraction, Planner] = {}
-        self._works: dict[tuple[Quantity, Fraction], Refinable | None] = {}
+        self._works: dict[tuple[Quantity, Fraction], Refinable] = {}
+        self._expected: dict[Quantity, list[Fraction]] = {}
+        self._atlas: Atlas | None = None  # until a derivative is asked for
         self._nodes: dict[Fraction, curve.Node] = {}
         self._betas: list[Fraction] = []  # of the nodes, rising
         self._stretches: dict[int, curve.Stretch] = {}
+
+    def expect(self, quantity: Quantity, beta: Fraction) -> None:
+        """This will be asked for, so a zero-free disc should serve it too if it can."""
+        self._expected.setdefault(quantity, []).append(beta)
 
     def enclosure(self, quantity: Quantity, beta: Fraction) -> Enclosure | None:
         """What is proved so far, with no new search. None if that is no finite interval."""
@@ -110,10 +109,10 @@ class Truths:
             yield Enclosure(Fraction(0), Fraction(0))  # a response has a factor β
         if quantity not in ON_CURVE and (work := self._works.get((quantity, beta))):
             yield work.enclosure
-
-    def can_prove(self, quantity: Quantity, beta: Fraction) -> bool:
-        """Whether time alone stands between the quantity and an interval."""
-        return quantity not in RESPONSES or not beta or self._work(quantity, beta) is not None
+        if self._atlas and beta and isinstance(quantity, str):
+            is_log = quantity == "log-z"
+            if found := self._atlas.enclosure("free-energy" if is_log else quantity, beta):
+                yield found.scaled(-beta) if is_log else found
 
     def refine(self, quantity: Quantity, beta: Fraction, width: Fraction) -> None:
         """Work at β until the quantity is this narrow or time is up. Ctrl-C passes through."""
@@ -125,20 +124,31 @@ class Truths:
                 with time_share(0.3):
                     self.refine("free-energy", beta, width / beta / 8)
                 self.refine("energy", beta, width / beta * Fraction(7, 8))
-            elif work := self._work(quantity, beta):
-                narrowed(work, width)
+            elif quantity in RESPONSES:
+                self._discs().refine(quantity, beta, width, self._nearby(quantity, beta))
+            else:
+                narrowed(self._work(quantity, beta), width)
         finally:
             self._record(beta)
 
-    def _work(self, quantity: Quantity, beta: Fraction) -> Refinable | None:
+    def _discs(self) -> Atlas:
+        self._atlas = self._atlas or Atlas(self.chain)
+        return self._atlas
+
+    def _nearby(self, quantity: Quantity, beta: Fraction) -> list[Fraction]:
+        """A few of the expected β, which span those near this one. A disc in a coupling serves no other β."""
+        expected = self._expected.get(quantity, ()) if quantity in ("energy", "heat-capacity") else ()
+        near = sorted({x for x in expected if 0 < abs(x - beta) <= _NEAR * beta})
+        return near[:: 1 + len(near) // _MOST_NEARBY]
+
+    def _work(self, quantity: Quantity, beta: Fraction) -> Refinable:
         if (quantity, beta) not in self._works:
             with unlimited():
-                if not isinstance(quantity, str):
-                    work: Refinable | None = observer(self.chain, quantity, beta, planner=self._planner(beta))
-                elif quantity in RESPONSES:
-                    work = response_at_point(self.chain, quantity, beta)
+                planner, nearby = self._planner(beta), self._nearby(quantity, beta)
+                if quantity in ("free-energy", "log-z"):
+                    work = refinable(planner, str(quantity))
                 else:
-                    work = refinable(self._planner(beta), quantity)
+                    work = observer(self.chain, quantity, beta, planner=planner, atlas=self._discs(), nearby=nearby)
             self._works[quantity, beta] = work
         return self._works[quantity, beta]
 

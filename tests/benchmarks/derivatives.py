@@ -7,7 +7,6 @@ import shlex
 import tempfile
 import time
 from fractions import Fraction
-from pathlib import Path
 
 from run import ENERGIES, ROOT, commands, measure
 
@@ -29,9 +28,7 @@ SETTINGS = [(0.25, 32, 1e-6, 0.03), (0.1, 64, 1e-8, 3e-3), (0.05, 128, 1e-10, 1e
 
 
 def points(only):
-    for number, case in enumerate(x for x in POINTS if only in x[0]):
-        Path("proof.json").unlink(missing_ok=True)  # or the run would start from it
-        yield from list(commands([case]))[bool(number) :]
+    return commands([case for case in POINTS if only in case[0]])
 
 
 def sweep(only):

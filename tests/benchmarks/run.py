@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -74,13 +75,10 @@ COMMANDS = {  # a command, and the seconds that it is allowed
         ("free-energy j1j2 --beta 5 --width 1e-10", 600),
         (f"{FIELD} --beta 10 --width 1e-11", 600),
     ],
-    "thermodynamics": [
-        ("observe heisenberg energy --beta 1 --width 1e-7", 5),
-        ("observe heisenberg energy --beta 5 --width 1e-5", 120),
-        ("observe heisenberg energy --beta 1 --width 1e-9", 300),
-        ("observe heisenberg magnetization -p B=1/2 --beta 1 --width 1e-6", 120),
-        ("marginal xy --beta 1 --sites 3 --width 1e-5", 120),
-        ("marginal xy --beta 1 --sites 3 --edge --width 1e-5", 120),
+    "marginals": [
+        ("marginal xy --beta 1 --sites 3 --width 1e-9", 15),
+        ("marginal xy --beta 1 --sites 8 --width 1e-6", 300),
+        ("marginal xy --beta 5 --sites 3 --edge --width 1e-4", 30),
     ],
 }
 ENERGIES = {1: -0.20465160300868108545, 5: -0.42839818684130385178}  # Heisenberg, by the Bethe ansatz
@@ -105,7 +103,10 @@ def measure(arguments, program=("-m", "certfe"), **environment):
 def commands(cases, verify=False):
     yield "| command | allowed | time | GB | width | proved by | `verify` |\n|---|---|---|---|---|---|---|"
     for line, allowed in cases:
-        arguments, certified = shlex.split(line), line.startswith(("free-energy", "radius", "observe", "ground"))
+        arguments, certified = (
+            shlex.split(line),
+            line.startswith(("free-energy", "radius", "observe", "ground", "marginal")),
+        )
         arguments += ["--certificate", "proof.json"] if certified else []
         arguments += ["--time-limit", str(max(allowed, 60))] if "--width" in line and "--window" not in line else []
         Path("proof.json").unlink(missing_ok=True)  # or the run would go on from it
@@ -117,13 +118,21 @@ def commands(cases, verify=False):
         routes = [x["route"] for x in found.get("lower_from", ())]
         checked = measure(["verify", "proof.json"]) if verify and certified and seconds > 10 else None
         assert status in (0, 3) and (checked is None or checked[2] == 0), line
+        width = (
+            f"{float(Fraction(found['trace_norm']['error'])):.1e}"
+            if found.get("trace_norm")
+            else found.get("width", "")
+        )
         cells = [
             f"`{line}`",
             f"{allowed} s",
             f"{seconds:.2f} s" if seconds < 10 else f"{seconds:.0f} s",
             f"{memory:.2f}",
         ]
-        cells += [found.get("width", "") + " (short)" * (status == 3), ": ".join([*routes[:1], *sources[:1]])]
+        cells += [
+            width + " (short)" * (status == 3),
+            ": ".join([*routes[:1], *sources[:1]]),
+        ]
         yield f"| {' | '.join(cells)} | {f'{checked[0]:.1f} s' if checked else ''} |"
         print(found.get("lower"), found.get("upper"), found.get("shortfall"), file=sys.stderr)
 
@@ -145,24 +154,6 @@ def sweep():
     yield f"20 points: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f}× faster"
 
 
-def compare(table):
-    options = shlex.split("--columns beta,f --tolerance 1e-10 --time-limit 110 --json")
-    seconds, _, _, output = measure(["compare", "heisenberg", str(table), *options])
-    yield f"{seconds:.0f} s\n\n| β | error | verdict |\n|---|---|---|"
-    for row in json.loads(output)["rows"]:
-        yield f"| {row['beta']} | [{row['lower']}, {row['upper']}] | {row['verdict']} |"
-
-
-def tenpy():
-    import tenpy_purification
-
-    yield "| TeNPy's energy at | error | time |\n|---|---|---|"
-    for beta, exact in ENERGIES.items():
-        began = time.perf_counter()
-        error = abs(tenpy_purification.energy(beta) - exact)
-        yield f"| β = {beta} | {error:.1e} | {time.perf_counter() - began:.1f} s |"
-
-
 def kernels():
     from kernels import run
 
@@ -171,16 +162,12 @@ def kernels():
 
 def main():
     groups = {name: lambda cases=cases: commands(cases, arguments.verify) for name, cases in COMMANDS.items()}
-    groups |= {group.__name__: group for group in (kernels, checker, tenpy, sweep)}
-    groups["compare"] = lambda: compare(arguments.table)
+    groups |= {group.__name__: group for group in (kernels, checker, sweep)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="+", choices=groups)
     parser.add_argument("--only", default="", help="run just the commands that contain this text")
     parser.add_argument("--verify", action="store_true", help="also time the certificates of runs over 10 s")
-    parser.add_argument("--table", type=os.path.abspath, help="for compare: a file of β and f for the Heisenberg chain")
     arguments = parser.parse_args()
-    if "compare" in arguments.groups and not arguments.table:
-        parser.error("compare needs --table")
     for cases in COMMANDS.values():
         cases[:] = [case for case in cases if arguments.only in case[0]]
     with tempfile.TemporaryDirectory() as folder:

@@ -15,6 +15,7 @@ from certfe import BadInput, Enclosure, models
 from certfe.cli.main import main
 from certfe.studies import quantities
 from certfe.studies.comparisons.statistics import statistics_of
+from certfe.thermo import chart
 
 import oracles
 from helpers import assert_encloses
@@ -132,30 +133,38 @@ def test_the_density_of_fermions():
     assert_encloses(rows[0].truth, density, Fraction(2, 1000))
 
 
-def test_a_mean_over_a_range_never_judges_a_response(run):
+def test_heat_capacities_and_susceptibilities_are_judged(run):
     found = run("heisenberg heat_and_chi.dat")
     assert [row["quantity"] for row in found.rows] == ["heat-capacity", "susceptibility"] * 2
-    assert set(found.verdicts) == {"undecided"} and all(row["truth"] is None for row in found.rows)
+    assert set(found.verdicts) == {"agrees"}
+
+
+def test_a_mean_over_a_range_never_judges_a_response():
+    (row,) = certfe.compare(models.heisenberg(B=1), {"beta": [500], "C": [7]}, 1e-3, time_limit=1).rows
+    assert (row.verdict, row.truth) == ("undecided", None) and "zero-free disc" in row.note
+
+
+def test_rows_of_heat_capacity_share_a_disc(monkeypatch):
+    found = []
+    monkeypatch.setattr(chart, "find_disc", lambda *x, find=chart.find_disc: found.append(x) or find(*x))
+    betas = [Fraction(500 + k, 1000) for k in range(40)]
+    table = {"beta": betas, "C": [(float(b) / np.cosh(float(b))) ** 2 for b in betas]}
+    assert {row.verdict for row in certfe.compare(models.ising(g=0), table, 1e-4).rows} == {"agrees"}
+    assert 1 <= len(found) <= 2
 
 
 @pytest.mark.parametrize("rounded", [False, True])
-def test_responses_are_judged_by_their_values_at_the_point(monkeypatch, rounded):
-    """The truths are planted: the closed forms of the Ising chain, widened by what its uncertainty could change."""
+def test_responses_are_judged_by_their_values_at_the_point(rounded):
+    """Against the closed forms of the Ising chain."""
 
     def closed_form(quantity, beta):
         b = float(beta)
         return Fraction((b / np.cosh(b)) ** 2 if quantity == "heat-capacity" else b * np.exp(2 * b) / 4)
 
-    def at_point(chain, quantity, beta):
-        value = closed_form(quantity, beta)
-        enclosure = Enclosure(value, value).widened(Fraction(1, 10**9) + 10 * chain.uncertainty)
-        return SimpleNamespace(enclosure=enclosure, refine=lambda _: enclosure)
-
-    monkeypatch.setattr(quantities, "response_at_point", at_point)
-    betas = ["0.3000", "0.5000", "0.7000", "0"]
+    betas = ["0.3000000", "0.5000000", "0.7000000", "0"]
     table = {"beta": betas, "C": [closed_form("heat-capacity", x) for x in betas]}
     table["chi"] = [4 * closed_form("susceptibility", x) for x in betas]
-    found = certfe.compare(models.ising(g=0), table, 1e-6, rounded_beta=rounded)
+    found = certfe.compare(models.ising(g=0), table, 1e-3, rounded_beta=rounded)
     assert [row.verdict for row in found.rows] == ["agrees", "disagrees"] * 3 + ["agrees"] * 2
     assert [(x.quantity, x.name) for x in found.causes] == [("susceptibility", "pauli")]
 

@@ -147,8 +147,8 @@ def _row(claim: Claim, judge: Judge | None, terms: Terms, by_rounding: set[Judge
         note = _ROUNDING_NOTE
     elif verdict == UNDECIDED and judge.is_borderline:
         note = "the error is too close to the allowance to tell"
-    elif verdict == UNDECIDED and not judge.can_be_proved:
-        note = "its value at a point cannot be proved"
+    elif verdict == UNDECIDED and judge.truth is None:
+        note = "a value at a point needs a zero-free disc, and none was proved in the time"
     return ComparedRow(
         claim, verdict, judge.allowance, judge.error, judge.truth and judge.truth.as_printed(), note, is_withheld
     )

@@ -27,6 +27,7 @@ class Judge:
         self.truths, self.quantity, self.claim, self.allowance = truths, quantity, claim, allowance
         self.betas = sorted({claim.beta, *(claim.rounded_from if rounded else ())})
         self._values: dict[Fraction, Enclosure] = {}
+        truths.expect(quantity, claim.beta)
         self.update()
 
     def update(self) -> None:
@@ -89,9 +90,5 @@ class Judge:
         return self.width is not None and self.width <= (self.allowance or self.claim.unit or _FINEST**3) * _FINEST
 
     @property
-    def can_be_proved(self) -> bool:
-        return self.truths.can_prove(self.quantity, self.claim.beta)
-
-    @property
     def is_open(self) -> bool:
-        return self.verdict == UNDECIDED and not self.is_borderline and self.can_be_proved
+        return self.verdict == UNDECIDED and not self.is_borderline
