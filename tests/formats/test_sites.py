@@ -266,3 +266,17 @@ def test_a_matrix_acts_on_whole_cells_of_listed_sites_that_are_alike(tmp_path):
     f, moment = free_energy(chain, 1, 1e-8), observe(chain, "magnetization", 1, 1e-4)
     assert -np.log(weights.sum()) / 2 in f.widened(Fraction(1, 10**14))
     assert (weights[1] - weights[3]) / weights.sum() / 2 in moment
+
+
+@pytest.mark.parametrize(
+    ("text", "spin", "shown"),
+    [
+        ("Z_{i,1} Z_{i,2} + (X_{i,1} + X_{i+1,1})/2", None, "Σ_i [Z_(i,1) Z_(i,2) + X_(i,1)]"),
+        ("Z_{i-1,2} Z_{i,1} + (-1)^i X_{i+1,2}", None, "Σ_(i ≡ 0 mod 2) [Z_(i,2) Z_(i+1,1) - X_(i,2)]"),
+        ("Sz_{i-1} Sz_i + (Sx_{i-1} + Sx_i)/2", "1/2,1", "Σ_(i ≡ 0 mod 2) [Sx_i + Sz_i Sz_(i+1)]"),
+        ("Sz_i Sz_{i+1} + (Sx_i + Sx_{i+1})/2", "1/2,1", "Σ_i [Sz_i Sz_(i+1) + 1/2 Sx_i + 1/2 Sx_(i+1)]"),
+    ],
+)
+def test_the_printed_formula_shows_what_the_first_site_gets(text, spin, shown):
+    """The half-infinite chain is the sum of the printed summands from i = 0 on."""
+    assert f"H = {shown}" in str(load_chain(text, spin=spin))

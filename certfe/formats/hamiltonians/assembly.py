@@ -159,9 +159,12 @@ def chain_of(
     """The chain in which `terms[k]` has its site 0 on site k of each unit cell, or on rung k if there are `legs`."""
     require_feasible(2, len(terms))
     sites = shortest_cell(sites)
-    shown = terms if legs or len(sites) > 1 else _anchored(terms)
+    shown = _by_rung(terms, len(legs)) if legs else terms
     terms = by_site(terms, len(legs)) if legs else terms
-    terms = _anchored(list(terms) * (math.lcm(len(terms), len(sites)) // len(terms)))
+    repeated = list(terms) * (math.lcm(len(terms), len(sites)) // len(terms))
+    terms = _anchored(repeated)
+    if not legs and terms != repeated:  # the edge feels where a product is counted, so the formula must show it
+        shown = terms
     require_feasible(2, len(terms))
     least = least_span if len(sites) == 1 else 1
     pieces = [pieces_of(term, sites, start, max(least, span(term))) for start, term in enumerate(terms)]
@@ -189,6 +192,16 @@ def by_site(rungs: Sequence[Polynomial], legs: int) -> list[Polynomial]:
         for (factors, constants), value in term.items():
             by = factors[0][0] if factors else 0
             moved[(rung * legs + by) % len(moved)].append((Monomial(shifted(factors, -by), constants), value))
+    return [collected(summands) for summands in moved]
+
+
+def _by_rung(rungs: Sequence[Polynomial], legs: int) -> list[Polynomial]:
+    """The Hamiltonian as `by_site` counts it: each product goes to the rung at which it starts."""
+    moved: list[list[tuple[Monomial, ExactMatrix]]] = [[] for _ in rungs]
+    for rung, term in enumerate(rungs):
+        for (factors, constants), value in term.items():
+            by = factors[0][0] // legs if factors else 0
+            moved[(rung + by) % len(moved)].append((Monomial(shifted(factors, -by * legs), constants), value))
     return [collected(summands) for summands in moved]
 
 
