@@ -56,6 +56,8 @@ def locate_tests(root):
 class Failures(list):
     """A pytest plugin that keeps the id and the exception of each test that fails."""
 
+    __hash__ = object.__hash__  # pytest puts plugins in a set where tests lie under different conftest files
+
     def pytest_runtest_makereport(self, item, call):
         if call.excinfo and call.excinfo.type is not pytest.skip.Exception:
             self.append((item.nodeid, call.excinfo.type))
