@@ -8,6 +8,9 @@ hypothesis is written as `require(what must hold)`.
     arithmetic      exact, intervals, matrices, spectra; precision, memory
     the routes      elementary, transfer, markov; mirror with its families; baths with its split and gap
     the last two    ends, rows; groups, twists, permutations, multiplets
-    the claim       conclusions
+    exact splits    slack
+    discs           lines, disc, nodes
+    marginals       cells, state, marginal
+    the claim       free_energies, conclusions
     the program     command, statement, errors
 """

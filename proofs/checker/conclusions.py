@@ -1,57 +1,22 @@
-"""From the pressures to the claim (pressure.md and thermodynamics.md)."""
+"""From the free energies and the discs to the claim (thermodynamics.md, and disc.md, Lemma 2)."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable
-from functools import cache
-from itertools import combinations
-from typing import Any
 
 from flint import arb, ctx, fmpq
 
-from .baths import baths
-from .elementary import elementary
 from .errors import NotProved, require
 from .exact import Exact
+from .free_energies import FreeEnergies
 from .intervals import Interval, above, below, meet, times, widen
-from .markov import markov
+from .lines import Line
+from .marginal import attempt_marginal
 from .matrices import from_exact
-from .mirror import mirror
+from .nodes import Reading, expand
 from .precision import bits
-from .reading import Certificate
+from .reading import Certificate, Marginal
 from .spectra import spectrum
-from .transfer import spectral_radius, transfer
+from .transfer import spectral_radius
 from .values import MAX_INTEGER
-
-
-def free_energies(c: Certificate, effort: int) -> Callable[[fmpq, fmpq], Interval]:
-    """The function F[T, λ] of thermodynamics.md."""
-    routes: dict[str, Any] = {"transfer": transfer, "markov": markov, "mirror": mirror, "baths": baths}
-    witnessed: dict[fmpq, dict[fmpq, list[Interval]]] = defaultdict(lambda: defaultdict(list))
-    for route, beta, coupling, witness in c.evidence:
-        chain = c.chain.coupled(coupling, c.operators)
-        with ctx.workprec(bits(witness["precision"], effort)):
-            pressure = routes[route](chain, beta, witness)
-        witnessed[coupling][1 / beta].append(times(pressure, -1 / (beta * chain.cell(route))))
-
-    @cache
-    def direct(t: fmpq, coupling: fmpq) -> Interval:
-        chain = c.chain.coupled(coupling, c.operators)
-        sites = len(chain.terms)
-        pressure = elementary(from_exact(chain.blocked(sites, chain.reach()), 1 / t), chain.dim**sites, effort)
-        return meet([times(pressure, -t / sites), *witnessed[coupling].get(t, [])])
-
-    def free_energy(temperature: fmpq, coupling: fmpq) -> Interval:
-        """pressure.md, Lemmas 6, 9 and 10."""
-        own = temperature if temperature > 0 else fmpq(1, 10**30)
-        warmer = sorted({own, *(t for t in witnessed[coupling] if t >= temperature)})
-        points = [(t, *direct(t, coupling)) for t in warmer]
-        log_d = arb(c.chain.dim).log()
-        uppers = [upper + (t - temperature) * log_d for t, _, upper in points]
-        for (t, _, upper), (hotter, lower, _) in combinations(points, 2):
-            uppers.append(upper + (upper - lower) * ((t - temperature) / (hotter - t)))
-        return widen((max(lower for _, lower, _ in points), min(map(above, uppers))), c.uncertainty)
-
-    return free_energy
 
 
 def slope(g: Callable[[fmpq], Interval], at: fmpq, others: Iterable[fmpq], known: Interval) -> Interval:
@@ -92,35 +57,60 @@ def enclose(c: Certificate, effort: int) -> Interval:
     """What the evidence proves of the quantity (thermodynamics.md, Theorems 3 to 7)."""
     if c.quantity == "radius":
         return radius(c)
-    f, zero = free_energies(c, effort), fmpq(0)
+    f, zero = FreeEnergies(c, effort), fmpq(0)
     if c.quantity == "ground-energy":
         return f(zero, zero)
     temperature, betas = 1 / c.beta, [item.beta for item in c.evidence if item.coupling == 0]
     require(c.quantity != "heat-capacity" or c.step < temperature, "the step must be below the temperature")
+    line = Line(c.chain, c.uncertainty, c.beta, c.operators)
+    expansions = [expand(line, disc, f.at_node, effort) for disc in c.discs]
+
+    def from_discs(phi: Reading, at: fmpq) -> list[Interval]:
+        return [expansion.read(phi, at) for expansion in expansions if expansion.holds(at)]
 
     def energy(t: fmpq) -> Interval:
         known = widen(mean_range(c.chain.terms, effort), c.uncertainty)
-        return slope(lambda b: times(f(1 / b, zero), b), 1 / t, betas, known)
+        return meet([slope(lambda b: times(f(1 / b, zero), b), 1 / t, betas, known), *from_discs((0, 1, 0), 1 / t)])
 
     def entropy() -> Interval:
         known = below(-arb(c.chain.dim).log()), arb(0)
-        return times(slope(lambda t: f(t, zero), temperature, [1 / b for b in betas], known), fmpq(-1))
+        chords = times(slope(lambda t: f(t, zero), temperature, [1 / b for b in betas], known), fmpq(-1))
+        return meet([chords, *from_discs((-1, c.beta, 0), c.beta)])
 
     def expectation(at: fmpq) -> Interval:
         couplings = [item.coupling for item in c.evidence]
-        return slope(lambda x: f(temperature, x), at, couplings, mean_range(c.operators, effort))
+        chords = slope(lambda x: f(temperature, x), at, couplings, mean_range(c.operators, effort))
+        return meet([chords, *from_discs((0, temperature, 0), at)])
+
+    def at_point(factor: fmpq, at: fmpq) -> Interval:
+        found = from_discs((0, 0, factor), at)
+        require(bool(found), "a response at a point needs a disc that holds the point")
+        return meet([(arb(0), arb("inf")), *found])
+
+    def heat_capacity() -> Interval:
+        if c.step == 0:
+            return at_point(-2 * c.beta**2, c.beta)
+        return response(energy(temperature + c.step), energy(temperature - c.step), c.step)
+
+    def susceptibility() -> Interval:
+        if c.step == 0:
+            return at_point(-2 * temperature, zero)
+        return response(expectation(-c.step), expectation(c.step), c.step)
 
     return {
-        "free-energy": lambda: f(temperature, zero),
+        "free-energy": lambda: meet([f(temperature, zero), *from_discs((temperature, 0, 0), c.beta)]),
         "energy": lambda: energy(temperature),
         "entropy": entropy,
         "expectation": lambda: expectation(zero),
-        "heat-capacity": lambda: response(energy(temperature + c.step), energy(temperature - c.step), c.step),
-        "susceptibility": lambda: response(expectation(-c.step), expectation(c.step), c.step),
+        "heat-capacity": heat_capacity,
+        "susceptibility": susceptibility,
     }[c.quantity]()
 
 
-def attempt(c: Certificate, effort: int) -> None:
+def attempt(c: Certificate | Marginal, effort: int) -> None:
+    if isinstance(c, Marginal):
+        attempt_marginal(c, effort)
+        return
     (lower, upper), digits = c.claim, max(end.height_bits() for end in c.claim)
     advice = max([min(digits, MAX_INTEGER), *(item.witness["precision"] for item in c.evidence)])
     with ctx.workprec(bits(advice, effort)):
@@ -131,7 +121,7 @@ def attempt(c: Certificate, effort: int) -> None:
         require(arb(lower) <= proved[0] and proved[1] <= arb(upper), f"the evidence gives only about [{shown}]")
 
 
-def prove(c: Certificate) -> None:
+def prove(c: Certificate | Marginal) -> None:
     """Return only if the claim is proved. A second attempt has more bits and sharper norms."""
     try:
         attempt(c, 1)

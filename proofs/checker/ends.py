@@ -16,10 +16,16 @@ Coupling = dict[int, Matrix]  # X^g for each grade g at which it is not 0
 class End(NamedTuple):
     field: Matrix
     couplings: list[Coupling]
+    slack: arb = arb(0)  # an exact bound for the couplings that ends.md, Lemma 6 adds, which are never computed
+
+    @staticmethod
+    def absent(couplings: int) -> "End":
+        """An end of one state, which adds nothing to a row."""
+        return End(Matrix(1), [{} for _ in range(couplings)])
 
     def mapped(self, change: Callable[[Matrix], Matrix]) -> "End":
         """Change each part of each coupling. The parts keep their labels."""
-        return End(self.field, [{g: change(part) for g, part in x.items()} for x in self.couplings])
+        return self._replace(couplings=[{g: change(part) for g, part in x.items()} for x in self.couplings])
 
     def bar(self) -> "End":
         return self.mapped(Matrix.bar)._replace(field=self.field.bar())
@@ -36,6 +42,9 @@ class Site(NamedTuple):
 
     def image(self) -> "Site":
         return Site(self.right.bar(), self.left.bar())
+
+    def with_slack(self, slack: arb) -> "Site":
+        return Site(self.left._replace(slack=slack), self.right._replace(slack=slack))
 
 
 def bond(first: End, last: End, between: int = 1) -> Matrix:

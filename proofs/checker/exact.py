@@ -44,6 +44,14 @@ def exact_product(x: Exact, y: Exact) -> Iterable[tuple[tuple[int, int, int], fm
             yield (i, j, r * s // common**2), sign * common * first * second
 
 
+def traceless(x: Exact) -> Exact:
+    """x less its mean eigenvalue."""
+    trace = exact_sum(1, (((0, 0, r), value) for (i, j, r), value in x.entries.items() if i == j))
+    reserve(len(trace.entries) * x.size)
+    mean = [(key, -value / x.size) for key, value in placed(trace, 1, x.size)]
+    return exact_sum(x.size, [*x.entries.items(), *mean])
+
+
 def neighbours_commute(h: Exact, d: int) -> bool:
     reserve(len(h.entries) * d)
     left, right = (exact_sum(d**3, placed(h, before, d**3)) for before in (1, d))
@@ -69,6 +77,10 @@ class Chain(NamedTuple):
             scaled = [(key, coupling * value) for key, value in placed(operator, 1, size)]
             terms.append(exact_sum(size, [*placed(term, 1, size), *scaled]))
         return Chain(self.dim, terms)
+
+    def extended(self, operators: list[Exact]) -> "Chain":
+        """The same chain, with each term at least as large as its operator."""
+        return self.coupled(fmpq(1), [Exact(operator.size, {}) for operator in operators])
 
     def reach(self) -> int:
         """r, the number of unit cells that the terms of one unit cell touch."""

@@ -7,6 +7,7 @@ from itertools import pairwise
 from flint import arb
 
 from .ends import End, Site, bond
+from .intervals import above, root_above
 from .matrices import Matrix, embed, total
 from .twists import Twist
 
@@ -18,6 +19,17 @@ def open_chain(sites: list[Site]) -> Matrix:
     bonds = [bond(first.right, second.left) for first, second in pairwise(sites)]
     size = math.prod(sizes)
     return total(size, (embed(x, math.prod(sizes[:i]), size) for xs in (fields, bonds) for i, x in enumerate(xs)))
+
+
+def leeway(sites: list[Site]) -> arb:
+    """ends.md, Lemma 6: an exact bound on what the added couplings change in the bonds between neighbours."""
+    return above(sum((root_above(a.right.slack * b.left.slack, 2) for a, b in pairwise(sites)), arb(0)))
+
+
+def with_leeway(value: arb, sites: list[Site]) -> arb:
+    """A partition function with the added couplings, from that without them, by Weyl's inequality."""
+    change = leeway(sites)
+    return value if change.is_zero() else value * (-change).exp().union(change.exp())
 
 
 def trace_exp(hamiltonian: Matrix, block: list[int]) -> arb:
@@ -34,7 +46,8 @@ def with_images(sites: list[Site]) -> list[Site]:
 
 def pairing(v: End, sites: list[Site], w: End) -> arb:
     """The value of the row of v, the sites and w (ends.md, Lemma 3)."""
-    return partition(open_chain([Site(v, v), *sites, Site(w, w)]))
+    row = [Site(v, v), *sites, Site(w, w)]
+    return with_leeway(partition(open_chain(row)), row)
 
 
 def mirrored_partition(hamiltonian: Matrix, sites: list[Site]) -> arb:
@@ -56,7 +69,7 @@ def mirrored_partition(hamiltonian: Matrix, sites: list[Site]) -> arb:
 def norm_squared(v: End, sites: list[Site]) -> arb:
     """The value of the row of v, the sites, their images and v̄ (ends.md, Lemma 3)."""
     row = with_images([Site(v, v), *sites])
-    return mirrored_partition(open_chain(row), row)
+    return with_leeway(mirrored_partition(open_chain(row), row), row)
 
 
 def twisted_rings(ring: list[Site], twists: list[Twist]) -> Iterable[tuple[Twist, Matrix]]:
@@ -74,10 +87,10 @@ def mirrored_ring(sites: list[Site], power: int, twists: list[Twist]) -> arb:
         twist.weight * (mirrored_partition(h, ring) if twist.only_signs() else partition(h))
         for twist, h in twisted_rings(ring, twists)
     )
-    return sum(values, arb(0)) / sum(twist.weight for twist in twists)
+    return with_leeway(sum(values, arb(0)) / sum(twist.weight for twist in twists), [*ring, ring[0]])
 
 
 def uniform_ring(site: Site, length: int, twists: list[Twist]) -> arb:
     """The value of the ring of one site, `length` times over (groups.md, section 4)."""
     values = (twist.weight * partition(h) for twist, h in twisted_rings([site] * length, twists))
-    return sum(values, arb(0)) / sum(twist.weight for twist in twists)
+    return with_leeway(sum(values, arb(0)) / sum(twist.weight for twist in twists), [site] * (length + 1))

@@ -25,9 +25,16 @@ class Dyadic(NamedTuple):
 
 
 def read_exact(x: Any, dim: int, least_span: int, what: str) -> Exact:
-    size, items = fields(x, "size entries", what)
+    """A term or an operator."""
+    size, _ = fields(x, "size entries", what)
     integer(size, dim**least_span, MAX_EXACT, f"the size of {what}")
     expect(dim ** span(size, dim) == size, f"the size of {what} must be a power of dim")
+    return read_hermitian(x, size, what)
+
+
+def read_hermitian(x: Any, size: int, what: str) -> Exact:
+    declared, items = fields(x, "size entries", what)
+    expect(type(declared) is int and declared == size, f"the size of {what} must be {size}")
     entries = {}
     for item in listed(items, 0, MAX_FILE, f"the entries of {what}"):
         i, j, r, value = listed(item, 4, 4, "an entry")

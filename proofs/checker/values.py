@@ -8,6 +8,7 @@ from flint import fmpq, fmpz
 from .errors import BadFile, expect
 
 MAX_FILE, MAX_DIGITS, MAX_EXACT, MAX_STATES, MAX_LIST, MAX_INTEGER = 2**30, 25_000, 4096, 2**17, 4096, 32_768
+MAX_DISCS, MAX_NODES, MAX_SITE, MAX_MARGINAL = 8, 32, 64, 1024
 
 
 def fields(x: Any, keys: str, what: str) -> list[Any]:

@@ -96,6 +96,12 @@ WITNESSES: dict[str, dict[str, Reader]] = {
     },
 }
 
+DIRECTION: dict[str, Reader] = {key: SPLIT[key] for key in ("field", "shift", "rightward", "leftward")}
+DISC: dict[str, Reader] = {key: reader for key, reader in WITNESSES["baths"].items() if key != "baths"} | {
+    "direction": record("a direction", DIRECTION),
+    "bath": record("a bath", BATH),
+}
+
 
 def extents(route: str, witness: dict[str, Any]) -> Iterable[tuple[int, int]]:
     """For each of the longest windows, rows and rings: the states of its two ends together, and its number of sites."""
@@ -111,13 +117,27 @@ def extents(route: str, witness: dict[str, Any]) -> Iterable[tuple[int, int]]:
         yield 1, witness["window"]
 
 
+def limit_states(rows: Iterable[tuple[int, int]], d: int) -> None:
+    """Each is given as by `extents`, and its sites have d states."""
+    for ends, sites in rows:
+        size = ends * d ** min(max(sites, 0), MAX_STATES.bit_length())
+        expect(size <= MAX_STATES, f"a window, row or ring is past the limit of {MAX_STATES} states")
+
+
 def read_witness(route: str, x: Any, d: int, version: int) -> dict[str, Any]:
     """The route's site has d states."""
     witness = record(f"a {route} witness", WITNESSES[route])(x)
     expect(version >= 2 or not DEFAULTS.keys() & x.keys(), "the optional fields of a witness need version 2")
     if route == "baths":  # any other size than the cell's is refused before a row is built
         d = witness["split"]["group"].states(witness["split"]["grades"])
-    for ends, sites in extents(route, witness):
-        size = ends * d ** min(max(sites, 0), MAX_STATES.bit_length())
-        expect(size <= MAX_STATES, f"a window, row or ring is past the limit of {MAX_STATES} states")
+    limit_states(extents(route, witness), d)
+    return witness
+
+
+def read_disc_witness(x: Any) -> dict[str, Any]:
+    witness = record("the witness of a disc", DISC)(x)
+    powers, d = witness["powers"], witness["split"]["field"].shape[0]
+    ends = [(witness["bath"], 2), *((probe, len(powers)) for probe in witness["probes"])]
+    limit_states(((end["field"].shape[0] ** 2, sites) for end, sites in ends), d)
+    limit_states(((1, 2 * j * power) for j, power in enumerate(powers, 1)), d)
     return witness

@@ -1,19 +1,21 @@
 """Command lines that make certificates, each with the true value from an oracle.
 
-The cases in STORED also made the files under samples/, with `--certificate samples/NAME-vVERSION.json`. Those files
-stand for certificates that users have kept: never make them again.
+The cases in STORED and DISCS also made the files under samples/, with `--certificate samples/NAME-vVERSION.json`.
+Those files stand for certificates that users have kept: never make them again.
 """
 
 import shlex
 from collections.abc import Callable
 from fractions import Fraction
+from functools import cache
 from typing import NamedTuple
 
 from mpmath import mp
+from thermo.free_modes import exact, hopping_modes
 
 import oracles
 
-HALF, THIRD, TENTH = Fraction(1, 2), Fraction(1, 3), Fraction(1, 10)
+HALF, THIRD, QUARTER, TENTH = Fraction(1, 2), Fraction(1, 3), Fraction(1, 4), Fraction(1, 10)
 TWISTED = "'SxSx + SySy + (SxSy - SySx)/2 - Sz/3'"
 
 
@@ -38,6 +40,22 @@ def twisted(beta, field=THIRD):
 
 def xy_energy(beta):
     return derivative(lambda b: b * oracles.xy(b), beta)
+
+
+def hopping(quantity, beta, hop=0.5, field=0):
+    """Of a chain of free fermions, to about 15 digits: far cheaper than derivatives of an oracle."""
+    return Fraction(exact(hopping_modes([hop], field), quantity, beta))
+
+
+@cache
+def transverse_spins():
+    """⟨X(0) X(1)⟩ of the critical Ising chain at β = 1/4, by Wick's theorem."""
+    with mp.workdps(30):
+
+        def contraction(n):
+            return mp.quad(lambda k: mp.cos((n + 0.5) * k) * mp.tanh(mp.cos(k / 2) / 2), [0, mp.pi]) / mp.pi
+
+        return Fraction(str(contraction(0) ** 2 - contraction(1) * contraction(-1)))
 
 
 def magnetization(field):
@@ -95,6 +113,23 @@ STORED = {
     "baths-hubbard": Case(
         "free-energy hubbard -p U=0 --beta 0.5 --method baths --window 4", lambda: oracles.hubbard(HALF), 1e-4
     ),
+}
+
+DISCS = {
+    "disc-beta": Case(
+        "heat-capacity xy --beta 0.25 --step 0 --width 3e-3", lambda: hopping("heat-capacity", QUARTER), 3e-3
+    ),
+    "disc-even": Case(
+        "susceptibility xy --beta 0.25 --step 0 --width 3e-3",
+        lambda: hopping("susceptibility", QUARTER),
+        3e-3,
+    ),
+    "disc-twisted": Case(
+        f"observe {TWISTED} magnetization --beta 0.25 --width 1e-4",
+        lambda: hopping("magnetization", QUARTER, 0.5 + 0.25j, THIRD),
+        1e-4,
+    ),
+    "disc-letters": Case("observe ising XX --beta 0.25 --width 1e-6", transverse_spins, 1e-6),
 }
 
 

@@ -15,7 +15,7 @@ from certfe.cli.main import main
 import oracles
 
 XX, TWISTED, DIMERS = ([-0.5], 0), ([0.25 + 0.375j], 0.25), ([-0.125, -0.5], 0.25)
-SAMPLES = Path(__file__).parent / "samples"
+SAMPLES = Path(__file__).parents[1] / "certificate" / "samples"
 
 
 def assert_in_ball(found, state, width, noise=1e-12):
