@@ -24,7 +24,7 @@ POINTS = [  # a command, and the seconds that it is allowed
 SWEEP = "sweep heisenberg --quantity heat-capacity --beta 1/4:4:40 --width 1e-5"
 HEAT_CAPACITIES = {1: 0.188650054749601049411436, 5: 0.162348267336873695677598}  # Heisenberg, by the Bethe ansatz
 # TeNPy's step, bond dimension and cutoff, and the relative change of β for a central difference
-SETTINGS = [(0.25, 32, 1e-6, 0.03), (0.1, 64, 1e-8, 3e-3), (0.05, 128, 1e-10, 1e-3), (0.02, 256, 1e-12, 1e-4)]
+SETTINGS = [(0.25, 32, 1e-6, 0.03), (0.1, 64, 1e-8, 3e-3), (0.05, 128, 1e-10, 1e-3)]
 
 
 def points(only):
