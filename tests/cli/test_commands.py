@@ -56,7 +56,7 @@ def test_radius_tail_and_models(capsys):
     assert "exp(e^126" in (out := run(capsys, "tail heisenberg --beta 1 --window 8")[1]) and "comparison only" in out
     assert json.loads(run(capsys, "tail ising -p g=0 --beta 9 --window 2 --json")[1])["upper"] == "0"
     assert json.loads(run(capsys, "tail ising --beta 1e50 --window 2 --json")[1])["upper"] == "inf"
-    assert len(json.loads(run(capsys, "models --json")[1])["models"]) == 17
+    assert len(json.loads(run(capsys, "models --json")[1])["models"]) == 18
 
 
 @pytest.mark.parametrize(
