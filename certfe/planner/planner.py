@@ -13,7 +13,7 @@ from certfe.balls.scalars import approx_log2
 from certfe.bounds.elementary import centred_spectrum, sharpen_spectrum
 from certfe.bounds.free_energy import Conclusion, Finding, conclude
 from certfe.bounds.routes import ROUTES
-from certfe.budget import OutOfTime, time_share, usable_memory
+from certfe.budget import OutOfTime, time_share, unlimited, usable_memory
 from certfe.certificate import Statement
 from certfe.chains import Chain
 from certfe.errors import BadInput, unknown
@@ -196,11 +196,13 @@ class Planner:
     def result(self, width: Fraction) -> Result:
         """What is proved so far, with a note on the cost of `width` if that is not reached."""
         found = self.conclusion
+        with unlimited():  # or the ladders would forecast for no time at all
+            shortfall = "" if found.enclosure.width <= width * USABLE_SHARE else self._shortfall(width)
         return Result.of(
             self.statement,
             found.enclosure,
             (finding.evidence for finding in found.findings),
-            "" if found.enclosure.width <= width * USABLE_SHARE else self._shortfall(width),
+            shortfall,
             lower_from=provenance(found.lower),
             upper_from=provenance(found.upper),
         )

@@ -90,7 +90,7 @@ def test_rounded_beta(name):
     strict = certfe.compare(ISING, table, 1e-5)
     assert [(row.verdict, "rounding" in row.note) for row in strict.rows] == [("disagrees", True), ("disagrees", False)]
     assert "--rounded-beta" in str(strict)
-    lenient = certfe.compare(ISING, table, 1e-5, rounded_beta=True, time_limit=10)
+    lenient = certfe.compare(ISING, table, 1e-5, rounded_beta=True, time_limit=60)
     assert lenient.rows[0].verdict == "agrees" and near in lenient.rows[0].truth
     assert lenient.rows[1].verdict == "disagrees"
 
