@@ -15,9 +15,9 @@ from certfe.bounds.state import MAX_CELL_STATES, Cells, Region, RowBound, StateW
 from certfe.bounds.trace_ball import TraceBall
 from certfe.budget import announce
 from certfe.certificate import fields
-from certfe.certificate.reading import _certificate, _chain, _record, read_as
-from certfe.certificate.statement import FORMAT, Certificate, _more_precise
-from certfe.certificate.writing import _value
+from certfe.certificate.reading import certificate_from, chain_from, read_as, record_from
+from certfe.certificate.statement import FORMAT, Certificate, more_precise
+from certfe.certificate.writing import as_json
 from certfe.chains import Chain
 from certfe.chains.kinds import Site
 from certfe.errors import BadInput, NotProved
@@ -39,7 +39,7 @@ class MarginalCertificate:
         proved = self._proved(self.witness)
         if self.claim.radius < proved.radius < 4 * self.claim.radius:
             with suppress(NotProved):  # another LAPACK rounds a little differently; more bits outweigh that
-                pair = _more_precise(Evidence(self.region.beta, self.witness.pair)).witness
+                pair = more_precise(Evidence(self.region.beta, self.witness.pair)).witness
                 proved = self._proved(replace(self.witness, pair=pair))
         if not proved.radius <= self.claim.radius:
             claimed, found = exact_text(self.claim.radius), rounded_up(proved.radius)
@@ -78,13 +78,13 @@ class MarginalCertificate:
             "format": FORMAT,
             "version": SINCE,
             "quantity": QUANTITY,
-            "beta": _value(region.beta),
+            "beta": as_json(region.beta),
             "sites": region.sites,
             "edge": bool(region.edge),
             "parities": chain.parities(range(chain.group)),
-            "chain": {name: _value(getattr(chain, name)) for name in ("dim", "terms", "uncertainty", "group")},
-            "claim": _value(self.claim),
-            "witness": _value(self.witness),
+            "chain": {name: as_json(getattr(chain, name)) for name in ("dim", "terms", "uncertainty", "group")},
+            "claim": as_json(self.claim),
+            "witness": as_json(self.witness),
         }
         lines = (f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in document.items())
         write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
@@ -93,20 +93,20 @@ class MarginalCertificate:
 def read_any_certificate(path: PathLike) -> Certificate | MarginalCertificate:
     def parse(document: dict[str, Any]) -> Certificate | MarginalCertificate:
         is_marginal = document.get("quantity") == QUANTITY and document["version"] >= SINCE
-        return _marginal_certificate(document) if is_marginal else _certificate(document)
+        return _marginal_certificate(document) if is_marginal else certificate_from(document)
 
     return read_as(path, parse)
 
 
 def _marginal_certificate(document: dict[str, Any]) -> MarginalCertificate:
     version = fields.record(document, _KEYS, "the file")["version"]
-    chain = _with_parities(_chain(document["chain"], version), document["parities"])
+    chain = _with_parities(chain_from(document["chain"], version), document["parities"])
     listed = fields.items(document["sites"], "the sites", FURTHEST_SITE + 1, 1)
     sites = tuple(fields.integer(site, "a site", 0, FURTHEST_SITE) for site in listed)
     if list(sites) != sorted(set(sites)) or type(document["edge"]) is not bool:
         raise BadInput("the sites must rise, and 'edge' must be true or false")
     region = Region(chain, fields.positive_rational(document["beta"], "beta"), sites, document["edge"])
-    witness = _record(document["witness"], StateWitness, "the witness", version)
+    witness = record_from(document["witness"], StateWitness, "the witness", version)
     claim = fields.record(document["claim"], ("centre", "radius"), "the claim")
     centre, radius = fields.hermitian(claim["centre"], "the centre"), fields.rational(claim["radius"], "the radius")
     try:

@@ -29,7 +29,7 @@ _Read = TypeVar("_Read")
 
 
 def read_certificate(path: PathLike) -> Certificate:
-    return read_as(path, _certificate)
+    return read_as(path, certificate_from)
 
 
 def read_as(path: PathLike, parse: Callable[[dict[str, Any]], _Read]) -> _Read:
@@ -50,7 +50,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def parse_certificate(text: str) -> Certificate:
-    return _certificate(_document(text))
+    return certificate_from(_document(text))
 
 
 def _document(text: bytes | str) -> dict[str, Any]:
@@ -65,7 +65,7 @@ def _document(text: bytes | str) -> dict[str, Any]:
     return document
 
 
-def _certificate(document: dict[str, Any]) -> Certificate:
+def certificate_from(document: dict[str, Any]) -> Certificate:
     quantity = document.get("quantity")
     if not isinstance(quantity, str) or quantity not in QUANTITIES:
         raise BadInput(f"the quantity must be one of {', '.join(QUANTITIES)}")
@@ -73,7 +73,7 @@ def _certificate(document: dict[str, Any]) -> Certificate:
     keys = {"format", "version", "quantity", "claim", "chain", "evidence", *needed}
     has_discs = version > 1 and quantity not in WITHOUT_DISCS and "discs" in document
     fields.record(document, keys | {"discs"} if has_discs else keys, "the file")
-    chain = _chain(document["chain"], version)
+    chain = chain_from(document["chain"], version)
     positive = needed & ({"beta"} if version > 1 and document.get("step") == "0" else {"beta", "step"})
     given: dict[str, Any] = {name: fields.positive_rational(document[name], name) for name in positive}
     if "window" in needed:
@@ -95,7 +95,7 @@ def _certificate(document: dict[str, Any]) -> Certificate:
     )
 
 
-def _chain(value: Any, version: int) -> Chain:
+def chain_from(value: Any, version: int) -> Chain:
     grouped = version > 1 and isinstance(value, dict) and "group" in value
     fields.record(value, ["dim", "terms", "uncertainty"] + ["group"] * grouped, "the chain")
     terms = tuple(fields.hermitian(term, "a term") for term in fields.items(value["terms"], "the terms", MAX_PERIOD, 1))
@@ -119,7 +119,7 @@ def _evidence(value: Any, statement: Statement, version: int) -> Evidence:
     route, coupling = ROUTES[value["route"]], fields.rational(value["coupling"], "a coupling")
     if coupling and not statement.operators:
         raise BadInput("a coupling must be 0 where there is no operator")
-    witness = _record(value["witness"], route.witness, f"a {route.name} witness", version)
+    witness = record_from(value["witness"], route.witness, f"a {route.name} witness", version)
     if route.log2_states(coupled(statement.chain, statement.operators, coupling), witness) > fields.MAX_LOG2_STATES:
         raise BadInput(f"a {route.name} witness needs a space of more than 2^{fields.MAX_LOG2_STATES} states")
     return Evidence(fields.positive_rational(value["beta"], "the β of a witness"), witness, coupling)
@@ -133,13 +133,13 @@ def _disc(value: Any, statement: Statement, version: int) -> Disc:
     nodes = tuple(point(node, "a node") for node in fields.items(value["nodes"], "the nodes", MAX_NODES))
     circle, radius, aperture = (fields.positive_rational(value[name], f"the {name} of a disc") for name in sizes)
     coupled(statement.chain, statement.operators, Fraction(bool(statement.operators)))  # refuses too long an operator
-    witness = _record(value["witness"], DiscWitness, "the witness of a disc", version)
+    witness = record_from(value["witness"], DiscWitness, "the witness of a disc", version)
     if witness.log2_states() > fields.MAX_LOG2_STATES:
         raise BadInput(f"the witness of a disc needs a space of more than 2^{fields.MAX_LOG2_STATES} states")
     return Disc(centre, circle, radius, aperture, witness, nodes)
 
 
-def _record(value: Any, kind: type, title: str, version: int) -> Any:
+def record_from(value: Any, kind: type, title: str, version: int) -> Any:
     """From version 2 on, an optional field may be left out. Version 1 has no such fields."""
     kinds, given = get_type_hints(kind), value if isinstance(value, dict) and version > 1 else {}
     names = [x.name for x in dataclasses.fields(kind) if not is_optional(x) or x.name in given]
@@ -156,7 +156,7 @@ def _witness_field(value: Any, kind: Any, name: str, version: int) -> Any:
             _witness_field(item, get_args(kind)[0], name, version) for item in fields.items(value, f"'{name}'")
         )
     if isinstance(kind, type) and kind is not BallMatrix:
-        return _record(value, kind, f"'{name}'", version)
+        return record_from(value, kind, f"'{name}'", version)
     if value is None and kind is not BallMatrix:
         return None
     return fields.dyadic_matrix(value, f"'{name}'")

@@ -164,7 +164,7 @@ class Certificate:
         if proved not in self.claim and proved.overlaps(self.claim) and proved.width < 16 * self.claim.width:
             # Another LAPACK makes other guesses, which can change the rounding a little. More bits outweigh that.
             with suppress(NotProved):
-                proved = self.statement.prove([*map(_more_precise, self.evidence)], [*map(_more_precise, self.discs)])
+                proved = self.statement.prove([*map(more_precise, self.evidence)], [*map(more_precise, self.discs)])
         if proved not in self.claim:
             verdict = "is not proved" if proved.overlaps(self.claim) else "is false"
             claim = f"[{exact_text(self.claim.lower)}, {exact_text(self.claim.upper)}]"  # rounding could make it true
@@ -177,7 +177,7 @@ def is_optional(field: Field) -> bool:
     return "optional" in field.metadata
 
 
-def _more_precise(evidence: Witnessed) -> Witnessed:
+def more_precise(evidence: Witnessed) -> Witnessed:
     bits: dict[str, Any] = {
         name: _next_precision(x) for name, x in vars(evidence.witness).items() if name.endswith("precision")
     }

@@ -35,19 +35,19 @@ def certificate_text(certificate: Certificate) -> str:
             ]
         ),
         "quantity": statement.quantity,
-        **{name: _value(getattr(statement, name)) for name in sorted(QUANTITIES[statement.quantity])},
-        "claim": {"lower": _value(certificate.claim.lower), "upper": _value(certificate.claim.upper)},
-        "chain": {name: _value(getattr(chain, name)) for name in chain_keys},
+        **{name: as_json(getattr(statement, name)) for name in sorted(QUANTITIES[statement.quantity])},
+        "claim": {"lower": as_json(certificate.claim.lower), "upper": as_json(certificate.claim.upper)},
+        "chain": {name: as_json(getattr(chain, name)) for name in chain_keys},
         "evidence": [
             {
                 "route": route_of(item.witness).name,
-                "beta": _value(item.beta),
-                "coupling": _value(item.coupling),
-                "witness": _value(item.witness),
+                "beta": as_json(item.beta),
+                "coupling": as_json(item.coupling),
+                "witness": as_json(item.witness),
             }
             for item in certificate.evidence
         ],
-        **({"discs": _value(certificate.discs)} if certificate.discs else {}),
+        **({"discs": as_json(certificate.discs)} if certificate.discs else {}),
     }
     lines = (f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in document.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -64,13 +64,13 @@ def _version(witness: Any) -> int:
     return max(route_of(witness).since, 1 + newer)
 
 
-def _value(value: Any) -> Any:
+def as_json(value: Any) -> Any:
     if isinstance(value, Fraction):
         return f"{fmpz(value.numerator)}/{fmpz(value.denominator)}".removesuffix("/1")
     if isinstance(value, tuple):
-        return [_value(item) for item in value]
+        return [as_json(item) for item in value]
     if isinstance(value, ExactMatrix):
-        return {"size": value.size, "entries": [[*key, _value(x)] for key, x in sorted(value.entries.items())]}
+        return {"size": value.size, "entries": [[*key, as_json(x)] for key, x in sorted(value.entries.items())]}
     if isinstance(value, BallMatrix):
         blocks = value.layout.blocks(value.integers())
         return {
@@ -80,7 +80,7 @@ def _value(value: Any) -> Any:
             "blocks": [_block(key, block) for key, block in blocks.items() if block.any()],
         }
     if is_dataclass(value):
-        return {name: _value(part) for name, part in _stored(value).items()}
+        return {name: as_json(part) for name, part in _stored(value).items()}
     return None if value is None else int(value)
 
 
