@@ -26,7 +26,7 @@ from certfe.balls import BallMatrix, FloatMatrix, Space
 from certfe.bounds.free_energy import Evidence, check, conclude
 from certfe.bounds.groups import signed_involution
 from certfe.bounds.mirror import MirrorWitness, is_uniform
-from certfe.bounds.routes import ROUTES
+from certfe.bounds.routes import ROUTES, route_of
 from certfe.errors import NotProved
 from certfe.search.ladder import NotApplicable
 
@@ -146,6 +146,7 @@ def damaged(witness, rng):
     size = 10 ** rng.uniform(*pick(rng, ((-14, -3), (-3, 0.5))))
     kept = symmetries(witness) if rng.random() < 0.8 else set()
     complex_share = 0 if kept & {"SU(2)", "an odd ring"} else 0.3
+    is_large = route_of(witness).name == "baths" and witness.log2_states() > 11
 
     def damage(value):
         if isinstance(value, tuple):
@@ -157,9 +158,10 @@ def damaged(witness, rng):
         if rng.random() < 0.2:
             return (value * Fraction(1 + size * rng.normal())).mid()
         real, imaginary = size * rng.normal(size=(2, value.rows.dim, value.cols.dim))
-        if len(value.rows.moduli) > 2:  # mixing so many sectors can make one check take most of a minute
+        if is_large or len(value.rows.moduli) > 2:  # mixing such sectors can make one check take most of a minute
             real, imaginary = (x * (value.floats().array() != 0) for x in (real, imaginary))
-        noise = FloatMatrix.from_array(real + 1j * imaginary * (rng.random() < complex_share), value.rows, value.cols)
+        imaginary *= rng.random() < complex_share and not is_large
+        noise = FloatMatrix.from_array(real + 1j * imaginary, value.rows, value.cols)
         return (value + BallMatrix.near(noise, value.prec)).mid()
 
     alone = rng.random() < 0.5  # damage to one part alone is not hidden by the error terms of the others
