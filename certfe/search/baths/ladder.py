@@ -14,6 +14,7 @@ from certfe.search.ends.rings import RING_PREC
 class TwoBathLadder(BathLadder):
     gap: TwoBathGap
     goes_on_after_refusal = True
+    patience = 15  # a gap that needs more is seldom found, and without it the route proves nothing
     symmetric = True  # or else witnesses have full matrices and parities alone, as an exact site needs
 
     def set_up(self) -> None:

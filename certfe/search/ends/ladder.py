@@ -22,7 +22,7 @@ from certfe.errors import NotProved
 from certfe.search.ends.costs import Costs
 from certfe.search.ends.descent import optimised
 from certfe.search.ends.objective import Baths
-from certfe.search.ends.rings import Gap
+from certfe.search.ends.rings import RING_PREC, Gap
 from certfe.search.ends.stored import is_same_site
 from certfe.search.ends.wide import MAX_LENGTH, noise, working_length
 from certfe.search.ladder import Candidate, Forecast, Ladder, NotApplicable
@@ -50,6 +50,8 @@ class BathLadder(Ladder):
 
     There is one line of baths for each side that is searched alone. Inside, widths are those of p for a cell.
     """
+
+    patience = math.inf  # how many times the rest of a rung its rings may cost
 
     def __init__(self, chain: Chain, beta: Fraction, start: Any = None) -> None:
         super().__init__(chain, beta, start)
@@ -173,6 +175,8 @@ class BathLadder(Ladder):
         A longer ring must gain more width than it adds to the rung's time, or reach the goal for less than a next rung.
         """
         wanted, length = _as_float(goal), self.costs.row_length(size)
+        sunk = 0.1 + spare + 2 * self._search_seconds(size, variance, goal)[1]
+        patience = self.patience * (sunk + self.costs.row_seconds(size, RING_PREC))
         plans: list[Plan] = []
         for ring in self.gap.lengths():
             width = self.gap.width(ring, variance)
@@ -182,14 +186,10 @@ class BathLadder(Ladder):
             ring_seconds, ring_memory = self.gap.cost(ring, self.costs)
             seconds = self.costs.row_seconds(size, precision) + ring_seconds * (1 if ring <= self.gap.longest else 1.4)
             memory = max(self.costs.row_memory(size, precision), ring_memory)
-            if (
-                plans
-                and (seconds > 0.8 * seconds_left() or memory > usable_memory())
-                and seconds > 1.2 * plans[0].seconds
-            ):
+            is_dear = seconds > min(0.8 * seconds_left(), patience) or memory > usable_memory()
+            if plans and is_dear and seconds > 1.2 * plans[0].seconds:
                 break
             plans.append(Plan(ring, precision, 1.1 * width + 2 * self.misfit, seconds, memory))
-        sunk = 0.1 + spare + 2 * self._search_seconds(size, variance, goal)[1]
         best = min(plans, key=lambda plan: max(plan.width, 0.8 * wanted) * (plan.seconds + sunk))
         enough = [x for x in plans if x.width < wanted and x.seconds < 4 * (best.seconds + sunk)]
         return best if best.width < wanted or not enough else enough[0]
