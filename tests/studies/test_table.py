@@ -41,7 +41,8 @@ def key(entry):
 def test_it_follows_the_recipe_and_stays_small():
     planned = [key(entry) for quantity in QUANTITIES for entry in recipe(quantity)]
     assert len(recipe()) >= 150 and len(set(planned)) == len(planned)
-    assert set(map(key, ALL)) <= set(planned)
+    assert set(map(key, recipe())) <= set(map(key, ALL)) <= set(planned)
+    assert sum(entry.width <= 1e-10 for entry in certfe.table()) >= 100
     files = {index_of(SHIPPED, x.quantity) for x in ALL} | {x.certificate for x in ALL if x.certificate}
     assert set(SHIPPED.iterdir()) == files
     assert sum(path.stat().st_size for path in files) < 4.3e6
