@@ -13,7 +13,7 @@ from certfe.balls.scalars import approx_log2
 from certfe.bounds.elementary import centred_spectrum, sharpen_spectrum
 from certfe.bounds.free_energy import Conclusion, Finding, conclude
 from certfe.bounds.routes import ROUTES
-from certfe.budget import OutOfTime, time_share, unlimited, usable_memory
+from certfe.budget import OutOfTime, seconds_left, time_share, unlimited, usable_memory
 from certfe.certificate import Statement
 from certfe.chains import Chain
 from certfe.errors import BadInput, unknown
@@ -23,6 +23,7 @@ from certfe.planner.result import USABLE_SHARE, Result, provenance
 METHODS = ("auto", *ROUTES)
 _COLD = 24  # β times the spread of the term, past which a warmer chain may say more than this one
 _WARMER_FLOOR = Fraction(1, 1000)  # about the least width of βf that carrying over gives
+_HURRIED_SECONDS = 20  # with less, a cold run has no time to learn whether two baths have a gap
 _WARMEST, _WARMER_STEP, _MOST_WARMER = 3, Fraction(3, 2), 12
 
 
@@ -110,9 +111,11 @@ class Planner:
 
     def _in_the_cold(self, aim: Fraction, spread: Fraction) -> None:
         """Rounds of work at this β and at warmer ones, and then at those that the interval rests on."""
+        if is_hurried := seconds_left() < _HURRIED_SECONDS:
+            self.routes = [name for name in self.routes if name != "baths"] or self.routes
         for share in (0.03, 0.2, 1):
             if self.beta:
-                with time_share(self._own_share(aim, share)):
+                with time_share(self._own_share(aim, share, is_hurried)):
                     self._climber(self.beta).refine(aim, self._own_width)
             if share == 1 or not self._is_promising(aim):
                 with time_share(share):
@@ -124,11 +127,11 @@ class Planner:
                     with time_share(0.7):
                         self._climbers[beta].refine(self._own_width() / finer, self._width_at(beta))
 
-    def _own_share(self, aim: Fraction, share: float) -> float:
+    def _own_share(self, aim: Fraction, share: float, is_hurried: bool) -> float:
         """Of a round's time, for this β. It gets less once warmer ones prove an end of the interval."""
         if self._is_promising(aim):
             return 1
-        return share if all(x.evidence.beta == self.beta for x in self.conclusion.findings) else share / 3
+        return share if is_hurried or all(x.evidence.beta == self.beta for x in self.conclusion.findings) else share / 3
 
     def _is_promising(self, aim: Fraction) -> bool:
         """Whether this β itself, once tried, is expected to give far more than warmer ones could."""

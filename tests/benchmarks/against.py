@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import re
 import shlex
 import sys
 import tempfile
@@ -45,7 +46,7 @@ def rows(earlier):
         print(f"{name}: {seconds:.1f} s, {memory:.2f} GB", flush=True)
 
 
-def widths(earlier, betas, seconds):
+def widths(earlier, betas, seconds, only):
     """The earlier table's chains, with both trees at work at once, on one thread each."""
     listed = json.loads(measure(["table", "--format", "json", "--beta", "1"], PYTHONPATH=str(earlier))[3])
 
@@ -59,6 +60,8 @@ def widths(earlier, betas, seconds):
             settings = [part for name, value in entry["parameters"].items() for part in ("-p", f"{name}={value}")]
             for beta in betas:
                 line = ["free-energy", entry["model"], *settings, "--beta", beta, "--width", "1e-15"]
+                if not re.search(only, " ".join(line)):
+                    continue
                 old, new = pool.map(width, (earlier, ROOT), [[*line, "--time-limit", seconds, "--json"]] * 2)
                 assert old.overlaps(new), line
                 worse = new.width > max(old.width * 1.05, 1e-15)
@@ -73,13 +76,14 @@ def main():
     parser.add_argument("group", choices=("rows", "widths"))
     parser.add_argument("--betas", default="1/4,1/2,1,2,5,10,20,200")
     parser.add_argument("--seconds", default="4")
+    parser.add_argument("--only", default="", help="a regular expression that the command must match")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         if arguments.group == "rows":
             rows(arguments.checkout)
         else:
-            widths(arguments.checkout, arguments.betas.split(","), arguments.seconds)
+            widths(arguments.checkout, arguments.betas.split(","), arguments.seconds, arguments.only)
         os.chdir(ROOT)
 
 
