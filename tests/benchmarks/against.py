@@ -32,7 +32,12 @@ def in_full(witness):
 
 def rows(earlier):
     """One bath of 64 states, checked by each tree."""
-    measure(shlex.split("free-energy heisenberg --beta 10 --width 3e-13 --certificate new.json"), PYTHONPATH=str(ROOT))
+    measure(
+        shlex.split(
+            "free-energy heisenberg --beta 10 --width 3e-13 --method mirror --window 64 --certificate new.json"
+        ),
+        PYTHONPATH=str(ROOT),
+    )
     found = read_certificate("new.json")
     (evidence,) = found.evidence
     assert evidence.witness.bath_size == 64
