@@ -26,7 +26,7 @@ from certfe.balls import BallMatrix, FloatMatrix, Space
 from certfe.bounds.free_energy import Evidence, check, conclude
 from certfe.bounds.groups import signed_involution
 from certfe.bounds.mirror import MirrorWitness, is_uniform
-from certfe.bounds.routes import ROUTES, route_of
+from certfe.bounds.routes import ROUTES
 from certfe.errors import NotProved
 from certfe.search.ladder import NotApplicable
 
@@ -146,7 +146,7 @@ def damaged(witness, rng):
     size = 10 ** rng.uniform(*pick(rng, ((-14, -3), (-3, 0.5))))
     kept = symmetries(witness) if rng.random() < 0.8 else set()
     complex_share = 0 if kept & {"SU(2)", "an odd ring"} else 0.3
-    is_large = route_of(witness).name == "baths" and witness.log2_states() > 11
+    is_large = isinstance(witness, ROUTES["baths"].witness) and witness.log2_states() > 11
 
     def damage(value):
         if isinstance(value, tuple):
