@@ -20,6 +20,11 @@ from certfe.chains import Chain
 from certfe.errors import NotProved
 
 
+def longest_ring(powers: Sequence[int]) -> int:
+    """The most cells in a ring of `ring_norms`."""
+    return max((2 * j * power for j, power in enumerate(powers, 1)), default=0)
+
+
 @dataclass(frozen=True)
 class BathsWitness:
     """The baths x and y, small `probes` like them, and the power m_j of the ring for each j = 1, …, k (section 1)."""
@@ -33,8 +38,7 @@ class BathsWitness:
 
     @property
     def ring(self) -> int:
-        """The most cells in a ring."""
-        return max((2 * j * power for j, power in enumerate(self.powers, 1)), default=0)
+        return longest_ring(self.powers)
 
     def size_of(self, baths: Sequence[Bath]) -> int:
         return max((self.split.group.states(x.grades) for x in baths), default=1)

@@ -12,7 +12,7 @@ from flint import arb, ctx
 
 from certfe.balls import BallMatrix
 from certfe.balls.scalars import ball, upper_end
-from certfe.bounds.baths import Moments, ring_norms
+from certfe.bounds.baths import Moments, longest_ring, ring_norms
 from certfe.bounds.ends import End, Site, bond_misfit
 from certfe.bounds.gap import Norms, root_above
 from certfe.bounds.line import Line, Pencil
@@ -45,8 +45,7 @@ class DiscWitness:
 
     @property
     def ring(self) -> int:
-        """The most cells in a ring."""
-        return max((2 * j * power for j, power in enumerate(self.powers, 1)), default=0)
+        return longest_ring(self.powers)
 
     def log2_states(self) -> float:
         """Of the largest row or ring."""
