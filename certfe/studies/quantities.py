@@ -28,8 +28,10 @@ ON_CURVE = {
     "entropy": curve.Stretch.entropy,
 }
 RESPONSES = ("heat-capacity", "susceptibility")
+SHARED = (*ON_CURVE, "heat-capacity")  # whose proofs serve other β too
 _NEIGHBOURS = 3  # nodes on each side that a β draws on
-_MOST_NEARBY = 8
+_MOST_NEARBY = 64
+_DISC_REACH, _DISC_NODES = Fraction(1, 10), 24  # a disc serves about this part of β each way, for the cost of these
 _NEAR = Fraction(1, 4)  # of β: a search starts from the witnesses of a node this close
 
 
@@ -91,7 +93,8 @@ class Truths:
 
     def expect(self, quantity: Quantity, beta: Fraction) -> None:
         """This will be asked for, so a zero-free disc should serve it too if it can."""
-        self._expected.setdefault(quantity, []).append(beta)
+        for part in ("free-energy", "energy") if quantity == "entropy" else (quantity,):
+            self._expected.setdefault(part, []).append(beta)
 
     def enclosure(self, quantity: Quantity, beta: Fraction) -> Enclosure | None:
         """What is proved so far, with no new search. None if that is no finite interval."""
@@ -126,10 +129,28 @@ class Truths:
                 self.refine("energy", beta, width / beta * Fraction(7, 8))
             elif quantity in RESPONSES:
                 self._discs().refine(quantity, beta, width, self._nearby(quantity, beta))
-            else:
+            elif not (known and self._refined_by_a_disc(quantity, beta, width, known.width)):
                 narrowed(self._work(quantity, beta), width)
         finally:
             self._record(beta)
+
+    def _refined_by_a_disc(self, quantity: Quantity, beta: Fraction, width: Fraction, known: Fraction) -> bool:
+        """For f, where so many rows are near that concavity alone would need more nodes than a disc does.
+
+        Between two nodes, concavity leaves a width that goes like the square of their distance.
+        """
+        place = bisect_left(self._betas, beta)
+        if quantity not in ("free-energy", "log-z") or not 0 < place < len(self._betas):
+            return False
+        gap, reach = self._betas[place] - self._betas[place - 1], _DISC_REACH * beta
+        rows = sum(abs(x - beta) <= reach for x in self._expected.get(quantity, ()))
+        if gap > beta or rows < _DISC_NODES or (2 * reach / gap) ** 2 * known < _DISC_NODES**2 * width:
+            return False
+        with time_share(0.8):
+            goal = width / beta if quantity == "log-z" else width
+            self._discs().refine("free-energy", beta, goal, self._nearby(quantity, beta))
+        found = self.enclosure(quantity, beta)
+        return bool(found and found.width <= width)
 
     def _discs(self) -> Atlas:
         self._atlas = self._atlas or Atlas(self.chain)
@@ -137,7 +158,7 @@ class Truths:
 
     def _nearby(self, quantity: Quantity, beta: Fraction) -> list[Fraction]:
         """A few of the expected β, which span those near this one. A disc in a coupling serves no other β."""
-        expected = self._expected.get(quantity, ()) if quantity in ("energy", "heat-capacity") else ()
+        expected = self._expected.get(quantity, ()) if quantity in SHARED else ()
         near = sorted({x for x in expected if 0 < abs(x - beta) <= _NEAR * beta})
         return near[:: 1 + len(near) // _MOST_NEARBY]
 

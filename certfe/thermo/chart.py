@@ -90,7 +90,7 @@ class Chart:
         return max(holding, key=lambda x: x[0].radius - abs(x[0].centre - point), default=None)
 
     def _add_disc(self, centre: Fraction) -> bool:
-        if seconds_left() <= 3 * self._failed.get(centre, 0):
+        if seconds_left() <= 2 * self._failed.get(centre, 0):
             return False
         announce(f"a zero-free disc around {'λ' if self.line.operators else 'β'} = {exact_text(centre)[:12]}")
         self._failed[centre], self.refusal = seconds_left(), "the time limit is too short"

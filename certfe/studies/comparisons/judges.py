@@ -73,15 +73,17 @@ class Judge:
         finally:
             self.update()
 
-    def decide(self, fineness: int = 1) -> None:
+    def decide(self, fineness: int = 1, at_once: bool = False) -> None:
         """Narrow by steps, so as to stop as soon as there is a verdict, or when time or progress ends.
 
         The steps aim at the allowance divided by `fineness`, which leaves a margin for the row's neighbours.
+        A row that is likely to agree needs that width in the end, and may go for it `at_once`.
         """
         while self.is_open and seconds_left() > 0:
             before = self.width
             start = before or max(abs(self.claim.value), self.allowance, _FINEST)
-            self.narrow(max(start / _BOLDEST_STEP, min(self.allowance / fineness, start / 4)))
+            aim = min(self.allowance / fineness, start / 4)
+            self.narrow(aim if at_once and aim else max(start / _BOLDEST_STEP, aim))
             if self.width is None or (before and not self.width < before * Fraction(4, 5)):
                 return
 

@@ -9,12 +9,13 @@ from dataclasses import dataclass, field
 from itertools import groupby
 
 from certfe.balls.scalars import approx_log2
-from certfe.bounds.verdicts import DISAGREES
+from certfe.bounds.verdicts import AGREES, DISAGREES
 from certfe.budget import announce, limited_to, now, progress, seconds_left
 from certfe.studies.comparisons.judges import Judge
-from certfe.studies.quantities import ON_CURVE
+from certfe.studies.quantities import ON_CURVE, SHARED
 
 _FIRST_SECONDS, _GROWTH, _LONGEST_SECONDS = 1.5, 4, 10**6
+_MEMORY = 0.9  # a row that was quick says little of the next, which may need a larger bath
 _CROWD, _FINENESS = 6, 4  # in an octave with this many rows, each proof is made this much narrower, to serve others
 
 
@@ -23,7 +24,13 @@ class _Series:
     """The rows of one quantity of one chain."""
 
     failures: dict[Judge, int] = field(default_factory=dict)  # of the open rows whose turn was too short
-    seconds: float = 0.0  # that the latest success took
+    spent: dict[Judge, float] = field(default_factory=dict)
+    seconds: float = 0.0  # that the recent successes took, with all their turns
+    agrees: bool = False  # whether the latest did
+
+    def level(self, judge: Judge) -> float:
+        failed = self.failures.get(judge, 0)
+        return failed + sum(n > failed and x.claim.beta <= judge.claim.beta for x, n in self.failures.items()) / 2
 
 
 @dataclass(order=True)
@@ -33,7 +40,7 @@ class _Place:
     rank: tuple[int, int]
     judge: Judge = field(compare=False)
     series: _Series = field(compare=False)
-    fineness: int = field(compare=False)
+    crowd: int = field(compare=False)  # the rows in its octave that its proof may serve
 
 
 class Turns:
@@ -54,38 +61,48 @@ class Turns:
             series = _Series()
             for octave, group in groupby(members, _octave):
                 crowd = list(group)
-                fineness = _FINENESS if len(crowd) >= _CROWD and crowd[0].quantity in ON_CURVE else 1
+                served = len(crowd) if crowd[0].quantity in SHARED else 1
                 for index, judge in enumerate(crowd):
                     stride = index & -index or 2 * len(crowd)  # the coldest, then every 2^k-th for falling k
-                    self._queue.append(_Place(0, octave, (-stride, -index), judge, series, fineness))
+                    self._queue.append(_Place(0, octave, (-stride, -index), judge, series, served))
         heapq.heapify(self._queue)
 
     def run(self, reserve: float) -> None:
         """Until no row is open or time is up. Once a row disagrees, `reserve` seconds are left over."""
         while self._queue and (left := seconds_left() - reserve * self.refuted) > 0:
             place = heapq.heappop(self._queue)
-            judge, failures = place.judge, place.series.failures
+            judge, series = place.judge, place.series
             judge.update()
-            failed = failures.get(judge, 0)
-            level = failed + sum(n > failed and x.claim.beta <= judge.claim.beta for x, n in failures.items()) / 2
-            if judge.is_open and (level > place.level or self._take_turn(place, failed, left)):
-                place.level = max(level, failures.get(judge, 0))
+            if judge.is_open and (series.level(judge) > place.level or self._take_turn(place, left)):
+                place.level = series.level(judge)
                 heapq.heappush(self._queue, place)
             else:
-                failures.pop(judge, None)
+                self._stop_waiting_for(judge, series)
             self.refuted |= judge.verdict == DISAGREES
 
-    def _take_turn(self, place: _Place, failed: int, left: float) -> bool:
+    def _stop_waiting_for(self, judge: Judge, series: _Series) -> None:
+        if series.failures.pop(judge, 0):
+            for place in self._queue:
+                if place.series is series and place.level:
+                    place.level = series.level(place.judge)
+            heapq.heapify(self._queue)
+
+    def _take_turn(self, place: _Place, left: float) -> bool:
         """Whether the row needs another."""
         judge, series = place.judge, place.series
+        failed = series.failures.get(judge, 0)
         announce(f"line {judge.claim.line}, {judge.claim.quantity} ({len(self._queue) + 1} waiting)")
-        seconds = min(max(_FIRST_SECONDS, 2 * series.seconds) * _GROWTH ** min(failed, 20), _LONGEST_SECONDS)
+        first = max(_FIRST_SECONDS * max(place.crowd / _CROWD, 1), _GROWTH * series.seconds)
+        seconds = min(first * _GROWTH ** min(failed, 20), _LONGEST_SECONDS)
         seconds = min(seconds, left / 2 if self._queue and not failed else left)
         began, width = now(), judge.width
         with limited_to(seconds), progress(lambda _: None):
-            judge.decide(place.fineness if not failed else 1)
+            is_finer = place.crowd >= _CROWD and judge.quantity in ON_CURVE and failed < 2
+            judge.decide(_FINENESS if is_finer else 1, at_once=series.agrees and not failed)
+        series.spent[judge] = series.spent.get(judge, 0) + now() - began
         if not judge.is_open:
-            series.seconds = now() - began
+            series.seconds = max(series.spent[judge], _MEMORY * series.seconds)
+            series.agrees = judge.verdict == AGREES
             return False
         series.failures[judge] = failed + 1
         idle = judge.width == width and now() - began < seconds / 2
