@@ -34,13 +34,15 @@ def compare(
     rounded_beta: bool = False,
     plot: PathLike | None = None,
     time_limit: Any = None,
+    memory_limit: Any = None,
     encoding: str | None = None,
 ) -> Comparison:
     """A proved range for the error of each value in a solver's table, and a verdict (notes/compare.md).
 
     `results` is a file, a list of files, a mapping of column names to values, or rows whose `columns` are named.
     For columns to set its parameters, `chain` must be a name, an expression, a file or a function that returns a chain.
-    `time_limit` is for the whole table, 60 s unless set. After Ctrl-C it returns the verdicts so far.
+    `time_limit` is for the whole table, 60 s unless set, and `memory_limit` is in GB.
+    After Ctrl-C it returns the verdicts so far.
 
     >>> compare("heisenberg", {"beta": [1, 2], "f": [-0.795388, -0.5386]}, 1e-6)
     Comparison(1 agree, 1 disagree, 0 undecided)

@@ -62,13 +62,20 @@ def radius(
     digits: Any = 15,
     *,
     temperature: Any = None,
+    time_limit: Any = None,
+    memory_limit: Any = None,
     certificate: PathLike | None = None,
 ) -> Result:
-    """The spectral radius r_L of the paper's map for the term as it is given, to `digits` significant digits."""
+    """The spectral radius r_L of the paper's map for the term as it is given, to `digits` significant digits.
+
+    There is no time limit unless one is set. The size is fixed, so a limit that is met raises `BadInput`.
+    """
     beta, window = beta_from(beta, temperature), whole_number(window, "the window", 2)
     file = CertificateFile(certificate, DEFAULT_SECONDS)
     try:
-        return file.saved(transfer.radius(as_chain(chain), beta, window, whole_number(digits, "digits", 1)))
+        with limited_to(seconds_from(time_limit, math.inf)):
+            result = transfer.radius(as_chain(chain), beta, window, whole_number(digits, "digits", 1))
+        return file.saved(result)
     except WidthNotReached as stopped:
         stopped.enclosure = file.saved(stopped.enclosure)
         raise

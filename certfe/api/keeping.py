@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import itertools
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 from certfe.balls import Enclosure
+from certfe.balls.enclosure import rounded_up
+from certfe.bounds.expansion import Expansion
+from certfe.bounds.free_energy import Finding
 from certfe.bounds.routes import route_of
+from certfe.bounds.state import Region
 from certfe.budget import OutOfTime, announce, limited_to
-from certfe.certificate import Certificate, Statement, read_certificate
+from certfe.certificate import Certificate, Statement, write_certificate
+from certfe.certificate.marginal import MarginalCertificate, read_any_certificate
 from certfe.certificate.statement import FORMAT
 from certfe.errors import BadInput, NotProved
 from certfe.files import PathLike, copy_atomically, locked, require_writable
@@ -23,12 +28,21 @@ from certfe.planner import Planner, Result
 _ENCODINGS = ("utf-8", "utf-16-le", "utf-32-le")  # the other byte order differs only at the ends
 _CHECK_FAILURES = (NotProved, BadInput, ArithmeticError)
 
+AnyCertificate = Certificate | MarginalCertificate
+
 
 class Work(Protocol):
     """A planner or an observer."""
 
+    after_check: Callable[[], None]
+
     @property
     def statement(self) -> Statement: ...
+
+    @property
+    def enclosure(self) -> Enclosure: ...
+
+    def resume(self, findings: Sequence[Finding], expansions: Sequence[Expansion]) -> None: ...
 
     def refine(self, width: Fraction) -> Enclosure: ...
 
@@ -42,7 +56,7 @@ class CertificateFile:
         self.path, self.seconds = path, seconds
         self._stamp: tuple[int, ...] = ()
         self._copied: tuple[int, ...] = ()  # the stamp of what was last set aside
-        self._stored: Certificate | None = None
+        self._stored: AnyCertificate | None = None
         self._holds: bool | None = None  # whether the stored claim is proved; None if that is not known
         self._was_checked = False
         self._notes: list[str] = []
@@ -54,8 +68,8 @@ class CertificateFile:
     ) -> Result:
         """Refine to `aim` from what the file proves, save, and deliver. A `run` replaces that, and starts afresh."""
         interrupted, earlier = False, None
-        if isinstance(work, Planner) and self.path is not None:
-            work.after_check = lambda: self._save_progress(work)
+        if self.path is not None:
+            work.after_check = lambda: self.save_progress(work.result(max(aim, 2 * work.enclosure.width)).certificate)
         try:
             with suppress(OutOfTime):
                 earlier = None if run else self._resume(work)
@@ -79,9 +93,8 @@ class CertificateFile:
                 earlier.claim.lower, earlier.claim.upper, earlier, {"step": "0"}, "More time may narrow it."
             )
         if earlier and (earlier.claim.width <= aim or earlier.claim.width < result.width):
-            details: dict[str, Any] = {key: [] if key == "sources" else value for key, value in result.details.items()}
             shortfall = "" if earlier.claim.width <= aim else result.shortfall
-            result = Result(earlier.claim.lower, earlier.claim.upper, earlier, details, shortfall)
+            result = Result(earlier.claim.lower, earlier.claim.upper, earlier, result.details, shortfall)
         return self.saved(result).delivered(width, interrupted)
 
     def saved(self, result: Result) -> Result:
@@ -89,48 +102,56 @@ class CertificateFile:
         if self.path is None:
             return result
         try:
-            kept = self._offer(result)
+            notes = [*result.details.get("notes", ()), *self.save(result.certificate)]
         except BadInput as error:
             raise BadInput(f"{error}. The interval proved was {result}") from None
-        if kept and kept.claim.width < result.width:
-            verdict = "proves" if self._holds else "was not checked within the limits, but claims"
-            self._note(f"{self.path} is left as it is: it {verdict} the narrower {kept.claim}.")
-        notes = [*result.details.get("notes", ()), *self._notes]
         return replace(result, details=result.details | {"notes": notes}) if notes else result
 
-    def overwrite(self, save: Callable[[PathLike], None], is_outdone: Callable[[PathLike], bool]) -> list[str]:
-        """Save a proof of another form, and return notes. A certificate there is set aside, unless it is outdone."""
-        assert self.path is not None
-        with locked(self.path):
-            self._stamp, path = _stamp(self.path), Path(self.path)
-            if self._stamp and _may_be_a_certificate(path) and not is_outdone(path):
-                self._set_aside(path, "another certificate")
-            save(path)
+    def save(self, certificate: AnyCertificate) -> list[str]:
+        """Write it, unless the file holds a narrower one. Returns all notes on the file."""
+        if (kept := self._offer(certificate)) and _width(kept) < _width(certificate):
+            verdict = "proves" if self._holds else "was not checked within the limits, but claims"
+            claim = kept.claim if isinstance(kept, Certificate) else f"trace norm {rounded_up(_width(kept))}"
+            self._note(f"{self.path} is left as it is: it {verdict} the narrower {claim}.")
         return self._notes
 
+    def save_progress(self, certificate: AnyCertificate) -> None:
+        """A failure to write must not end a long run: the last save reports it."""
+        with suppress(BadInput):
+            self._offer(certificate)
+
+    def marginal(self, region: Region) -> MarginalCertificate | None:
+        """The stored certificate of this marginal, once it is proved again."""
+        if not isinstance(stored := self._about(_with_parities(region)), MarginalCertificate):
+            return None
+        announce(f"proving {self.path} again")
+        with self._checking():
+            stored.verify()
+        return replace(stored, region=region) if self._note_the_start() else None
+
     def _resume(self, work: Work) -> Certificate | None:
-        """The stored certificate, once it is proved again. A planner gets whatever its witnesses do prove."""
-        stored = self._about(work.statement)
-        if stored is None:
+        """The stored certificate, once it is proved again. The work gets whatever its witnesses do prove."""
+        if not isinstance(stored := self._about(statement := work.statement), Certificate):
             return None
         if isinstance(work, Planner) and any(route_of(x.witness).name not in work.routes for x in stored.evidence):
             return None  # the user asked what one method gives
         announce(f"proving {self.path} again")
-        if isinstance(work, Planner):
-            findings = []
-            with self._checking():
-                for evidence in stored.evidence:
-                    findings.append(work.statement.check(evidence))
-                if work.statement.conclude(findings) not in stored.claim:
-                    stored.verify()
-            work.resume(findings)
-        else:
-            with self._checking():
-                stored.verify()
-        if not self._holds:
-            return None
-        self._note(f"Started from {self.path}, whose interval was proved again.")
-        return replace(stored, statement=work.statement)  # equal, but its chain knows its name and its sites
+        findings, expansions, is_proved = list[Finding](), list[Expansion](), False
+        with self._checking():
+            with suppress(NotProved):
+                findings.extend(statement.findings(stored.evidence))
+                expansions.extend(statement.expansions(stored.discs, findings))
+                is_proved = statement.conclude(findings, expansions) in stored.claim
+            if not is_proved:
+                stored.verify()  # it tries harder
+        work.resume(findings, expansions)
+        # The statements are equal, but this one's chain knows its name and its sites.
+        return replace(stored, statement=statement) if self._note_the_start() else None
+
+    def _note_the_start(self) -> bool:
+        if self._holds:
+            self._note(f"Started from {self.path}, whose interval was proved again.")
+        return bool(self._holds)
 
     @contextmanager
     def _checking(self) -> Iterator[None]:
@@ -142,25 +163,20 @@ class CertificateFile:
         except _CHECK_FAILURES:
             self._holds = False
 
-    def _about(self, statement: Statement) -> Certificate | None:
-        """What the file holds now, if it is about this number. Another run may have written it meanwhile."""
+    def _about(self, subject: object) -> AnyCertificate | None:
+        """What the file holds now, if it has this subject. Another run may have written it meanwhile."""
         if self.path is not None and (stamp := _stamp(self.path)) != self._stamp:
             self._stamp, self._stored, self._holds, self._was_checked = stamp, None, None, False
             with suppress(BadInput, MemoryError):
-                self._stored = read_certificate(self.path)
-        return self._stored if self._stored and self._stored.statement == statement else None
+                self._stored = read_any_certificate(self.path)
+        return self._stored if self._stored and _subject(self._stored) == subject else None
 
-    def _save_progress(self, planner: Planner) -> None:
-        """A failure to write must not end a long run: the last save reports it."""
-        with suppress(BadInput):
-            self._offer(planner.result(2 * planner.enclosure.width))
-
-    def _offer(self, result: Result) -> Certificate | None:
-        """Write the result, or else return the stored certificate that is as narrow."""
+    def _offer(self, new: AnyCertificate) -> AnyCertificate | None:
+        """Write it, or else return the stored certificate that is as narrow."""
         assert self.path is not None
         while True:
-            stored = self._about(result.certificate.statement)
-            if stored and stored.claim.width <= result.width:
+            stored = self._about(_subject(new))
+            if stored and _width(stored) <= _width(new):
                 if not self._was_checked:
                     with self._checking():
                         stored.verify()
@@ -168,18 +184,21 @@ class CertificateFile:
                     return stored
             with locked(self.path):
                 if _stamp(self.path) == self._stamp:
-                    self._write(Path(self.path), result, stored)
+                    self._write(Path(self.path), new, stored)
                     return None
 
-    def _write(self, path: Path, result: Result, stored: Certificate | None) -> None:
+    def _write(self, path: Path, new: AnyCertificate, stored: AnyCertificate | None) -> None:
         if stored and self._holds is False:
             self._set_aside(path, "a claim that its witnesses do not prove")
         elif self._stored and not stored:
             self._set_aside(path, "a certificate for another chain, β or quantity")
         elif self._stamp and not self._stored and _may_be_a_certificate(path):
             self._set_aside(path, "a certificate that this certfe cannot read")
-        result.save_certificate(path)
-        self._stamp, self._stored, self._holds, self._was_checked = _stamp(path), result.certificate, True, True
+        if isinstance(new, Certificate):
+            write_certificate(new, path)
+        else:
+            new.write(path)
+        self._stamp, self._stored, self._holds, self._was_checked = _stamp(path), new, True, True
 
     def _set_aside(self, path: Path, content: str) -> None:
         if self._copied == self._stamp:  # and then the write failed
@@ -193,6 +212,19 @@ class CertificateFile:
     def _note(self, text: str) -> None:
         announce(text)
         self._notes.append(text)
+
+
+def _subject(certificate: AnyCertificate) -> object:
+    return certificate.statement if isinstance(certificate, Certificate) else _with_parities(certificate.region)
+
+
+def _with_parities(region: Region) -> object:
+    """Chains are equal whatever their kinds of site, but the marginals of fermions are not those of spins."""
+    return region, region.chain.parities(range(region.chain.group))
+
+
+def _width(certificate: AnyCertificate) -> Fraction:
+    return certificate.claim.width if isinstance(certificate, Certificate) else certificate.claim.radius
 
 
 def _stamp(path: PathLike) -> tuple[int, ...]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -14,7 +13,7 @@ from certfe.balls.enclosure import exact_text
 from certfe.balls.numbers import whole_number
 from certfe.bounds.state import Region
 from certfe.budget import limited_to
-from certfe.certificate.marginal import FURTHEST_SITE, MarginalCertificate, read_any_certificate
+from certfe.certificate.marginal import FURTHEST_SITE
 from certfe.chains import Chain, folding
 from certfe.errors import BadInput, Interrupted, WidthNotReached
 from certfe.files import PathLike
@@ -50,10 +49,14 @@ def marginal(
     """
     chain, beta, width = as_chain(chain), beta_from(beta, temperature), width_from(width)
     aim, region = width or DEFAULT_WIDTH, Region(chain, beta, _sites_from(sites, distance), bool(edge))
-    file, interrupted = CertificateFile(certificate, 0), False
-    with limited_to(seconds_from(time_limit)):
+    file, interrupted = CertificateFile(certificate, seconds := seconds_from(time_limit)), False
+    with limited_to(seconds):
         planner = MarginalPlanner(region, bytes_from(memory_limit))
+        if certificate is not None:
+            planner.rows.after_check = file.save_progress
         try:
+            if earlier := file.marginal(region):
+                planner.rows.resume(earlier)
             planner.refine(aim, certified=certificate is not None)
         except KeyboardInterrupt:
             interrupted = True
@@ -76,20 +79,11 @@ def _saved(found: MarginalResult, file: CertificateFile, obstacle: str) -> tuple
         reason = f"{NO_CERTIFICATE}. {'' if found.shortfall else obstacle}"
     else:
         try:
-            notes = file.overwrite(new.write, lambda path: _is_outdone(path, new))
-            return replace(found, notes=tuple(notes), saved=True), ""
+            return replace(found, notes=tuple(file.save(new)), saved=True), ""
         except BadInput as error:
             reason = f"{error}."
     unsaved = f"No certificate was written: {reason}".strip()
     return replace(found, shortfall=f"{found.shortfall} {unsaved}".strip()), unsaved
-
-
-def _is_outdone(path: PathLike, new: MarginalCertificate) -> bool:
-    with suppress(BadInput, MemoryError):
-        old = read_any_certificate(path)
-        if isinstance(old, MarginalCertificate) and old.region == new.region:
-            return old.region.parities == new.region.parities and new.claim.radius <= old.claim.radius
-    return False
 
 
 def estimate_marginal(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -9,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from certfe.api.arguments import beta_from, seconds_from, width_from
+from certfe.api.arguments import beta_from, bytes_from, seconds_from, width_from
 from certfe.api.thermo import DEFAULT_WIDTH as SLOPE_WIDTH
 from certfe.balls.numbers import whole_number
 from certfe.chains import Chain, models
@@ -47,6 +48,7 @@ def sweep(
     output: PathLike | None = None,
     plot: PathLike | None = None,
     time_limit: Any = None,
+    memory_limit: Any = None,
     workers: Any = None,
     scheduler: str | None = None,
 ) -> list[SweepPoint]:
@@ -54,7 +56,8 @@ def sweep(
 
     `beta`, `temperature` and each of the `parameters` is a number, a list, or text such as "1,2,5" or "0:1:11".
     `model` is a chain, or with parameters a name, an expression, a file or a function that returns a chain.
-    `time_limit` is for each point. If a `width` is given and missed, `WidthNotReached` carries the list of points.
+    `time_limit` is for each point, and the workers of one machine share `memory_limit`.
+    If a `width` is given and missed, `WidthNotReached` carries the list of points.
 
     >>> [point.digits[:6] for point in sweep("heisenberg", [1, 2], 1e-6)]
     ['-0.795', '-0.538']
@@ -70,7 +73,8 @@ def sweep(
     quantity, width, run = _swept_quantity(quantity), width_from(width), _runner(workers, scheduler)
     _require_outputs(output, plot)
     family = partial(member, model, fixed)
-    plan = Sweep(family, betas, axes, quantity, width or _SWEEP_WIDTHS[quantity], seconds_from(time_limit))
+    limits = seconds_from(time_limit), bytes_from(memory_limit) or math.inf
+    plan = Sweep(family, betas, axes, quantity, width or _SWEEP_WIDTHS[quantity], *limits)
     points = run_sweep(plan, output, run)
     if plot is not None:
         bands.plot_bands(points, plot, temperature is not None)

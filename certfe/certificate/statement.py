@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import Field, dataclass, replace
 from fractions import Fraction
@@ -97,15 +97,19 @@ class Statement:
         """The interval that the evidence proves, with no search."""
         if self.quantity == "radius":
             return self._radius(evidence)
-        findings = []
+        findings = list(self.findings(evidence))
+        return self.conclude(findings, list(self.expansions(discs, findings)))
+
+    def findings(self, evidence: Sequence[Evidence]) -> Iterator[Finding]:
         for number, item in enumerate(evidence, 1):
             announce(f"checking witness {number} of {len(evidence)} ({route_of(item.witness).name})")
-            findings.append(self.check(item))
-        line, expansions = self.line, []
+            yield self.check(item)
+
+    def expansions(self, discs: Sequence[Disc], findings: Sequence[Finding]) -> Iterator[Expansion]:
+        line = self.line
         for number, disc in enumerate(discs, 1):
             announce(f"checking disc {number} of {len(discs)}")
-            expansions.append(Expansion.of(line, disc, bound(line, disc), findings))
-        return self.conclude(findings, expansions)
+            yield Expansion.of(line, disc, bound(line, disc), findings)
 
     def _radius(self, evidence: Sequence[Evidence]) -> Enclosure:
         match evidence:

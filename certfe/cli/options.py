@@ -69,6 +69,12 @@ def add_effort(parser: argparse.ArgumentParser, default_width: str = "1e-10") ->
     parser.add_argument("--time-limit", metavar="S", help="in seconds (default 60)")
 
 
+def add_memory_limit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--memory-limit", metavar="GB", help="in gigabytes (default: half of what the process may have)"
+    )
+
+
 def add_certificate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--certificate", metavar="FILE", help="save a proof for `certfe verify`; later runs go on from it"

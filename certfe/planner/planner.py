@@ -69,7 +69,7 @@ class Planner:
         """The latest witness of each route at this β, to start a nearby problem from."""
         return self._climbers[self.beta].witnesses if self.beta in self._climbers else {}
 
-    def resume(self, findings: Sequence[Finding]) -> None:
+    def resume(self, findings: Sequence[Finding], expansions: object = ()) -> None:
         """Before any work, take in the findings of an earlier run. The searches go on from the best of them."""
         self.findings += findings
         self._resumed = [x for x in self.conclusion.findings if x.evidence.witness is not None]

@@ -59,7 +59,7 @@ def _witness(chain: Chain, beta: Fraction, window: int, bits: float) -> transfer
 
 
 def radius(chain: Chain, beta: Fraction, window: int, digits: int) -> Result:
-    """r_L, with a width of at most 10^-digits times its size. The size is fixed, so no time limit applies."""
+    """r_L, with a width of at most 10^-digits times its size."""
     witness = _witness(chain, beta, window, min(digits, 10**6) * math.log2(10) + 8)
     statement, evidence = Statement("radius", chain, beta, window), [Evidence(beta, witness)]
     proved = statement.prove(evidence)

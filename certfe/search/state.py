@@ -42,12 +42,12 @@ class StateLadder(TwoBathLadder):
 
     symmetric = False
 
-    def __init__(self, region: Region, width: Fraction) -> None:
+    def __init__(self, region: Region, width: Fraction, start: StateWitness | None = None) -> None:
         self.region, self.width, self.offset = region, width, best_offset(region)
         self.cells = Cells.of(region, self.offset)
         if self.cells.dim**self.cells.count > MAX_CELL_STATES:
             raise NotApplicable(f"the cells that hold these sites have more than {MAX_CELL_STATES} states")
-        super().__init__(self.cells.chain, region.beta)
+        super().__init__(self.cells.chain, region.beta, start.pair if start and start.offset == self.offset else None)
         self.split, self.shortest_ring = self._split(), 2
 
     def _split(self) -> Split:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -46,6 +46,16 @@ class Chart:
         self._failed: dict[Fraction, float] = {}  # centres, with the seconds that were left
         self._findings: dict[tuple[Fraction, Fraction], list[Finding]] = {}  # by β and coupling
         self._proofs: list[Proof] = []
+        self.after_check: Callable[[], None] = lambda: None  # called whenever there is a new proof
+
+    def resume(self, expansions: Sequence[Expansion], findings: Sequence[Finding]) -> None:
+        """Take in the discs of an earlier run. The searches at new nodes start from the witnesses at theirs."""
+        for expansion in expansions:
+            places = dict.fromkeys(map(self.line.place, expansion.disc.nodes))
+            for place in places:
+                self._findings[place] = [x for x in findings if (x.evidence.beta, x.evidence.coupling) == place]
+            self._discs.append((expansion.disc, expansion.bound))
+            self._proofs.append(Proof(expansion, [x for place in places for x in self._findings[place]]))
 
     def proof(self, reading: Reading) -> Proof | None:
         """The best so far."""
@@ -168,6 +178,7 @@ class Chart:
             self._proofs.append(
                 Proof(Expansion.of(self.line, replace(disc[0], nodes=nodes), disc[1], findings), findings)
             )
+        self.after_check()
 
     def _job(self, node: Fraction, error: Fraction, method: str, seconds: float) -> Job:
         beta, coupling = self.line.place(node)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -53,6 +53,14 @@ class Observer:
     ) -> None:
         self.statement, self.slopes, self.observable, self.chart = statement, slopes, observable, chart
         self._readings, self._nearby = _readings(statement), nearby
+        self.after_check: Callable[[], None] = lambda: None  # called whenever the interval may have narrowed
+
+    def resume(self, findings: Sequence[Finding], expansions: Sequence[Expansion]) -> None:
+        """Before any work, take in what an earlier run proved for this statement."""
+        for slope in self.slopes:
+            slope.resume(findings)
+        if self.chart:
+            self.chart.resume(expansions, findings)
 
     @property
     def has_interval(self) -> bool:
@@ -86,16 +94,18 @@ class Observer:
         goal = width * USABLE_SHARE
         each = goal * (self.statement.step or 1)  # a mean is a difference of two slopes over twice the step
         rival = min((slope.error_for(each) for slope in self.slopes), default=Fraction(0))
+        if self.chart:
+            self.chart.after_check = self.after_check
         with suppress(OutOfTime):
             if self.chart and not self._is_within(goal) and (rival > _EASY_ERROR or self.statement.chain.commutes):
                 with time_share(0.3), limited_to(_HEAD_START_SECONDS):
-                    narrow_together(self.slopes, each)
+                    narrow_together(self.slopes, each, self.after_check)
             for done, point in enumerate(self._readings):
                 if self.chart and not self._is_within(goal):
                     with time_share(1 / (len(self._readings) - done)):
                         self.chart.refine(point, each, [*self._readings[done + 1 :], *self._nearby], rival)
             if not self._is_within(goal) and not self._chords_are_hopeless():
-                narrow_together(self.slopes, each)
+                narrow_together(self.slopes, each, self.after_check)
         return self.enclosure
 
     def _chords_are_hopeless(self) -> bool:

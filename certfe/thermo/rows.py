@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 
@@ -38,13 +38,20 @@ class Rows:
         self._expected = 2.0  # the trace norm of the better of the two
         self._is_rounding = False  # whether rounding outweighs the baths' own error
         self._ratio = 2.0 if region.edge else 4.0  # of a trace norm to the root of the width of the pressure
+        self._start: StateWitness | None = None  # of an earlier run
+        self.after_check: Callable[[MarginalCertificate], None] = lambda _: None
+
+    def resume(self, certificate: MarginalCertificate) -> None:
+        """Before any work, take in a certificate that is proved."""
+        self.certificate, self._start, self.applies = certificate, certificate.witness, True
+        self._expected = float(min(certificate.claim.radius, Fraction(2)))
 
     def refine(self, width: Fraction, share: float = 1) -> None:
         """Until something useful is proved, only this `share` of the time is used."""
         self._trial_ends = now() + share * seconds_left()
         with np.errstate(all="ignore"):
             with self._attempt():
-                self.ladder, width = StateLadder(self.region, width), max(width, _FINEST)
+                self.ladder, width = StateLadder(self.region, width, self._start), max(width, _FINEST)
                 while self._expected > width and not self._is_rounding and self._climb(width):
                     if self._expected <= width:
                         self._conclude()
@@ -102,10 +109,13 @@ class Rows:
         announce(f"baths, size {rung.size}: searching")
         with limited_to(self._seconds() - self.ladder.row_seconds(rung.size)):
             candidate = self.ladder.climb(rung.size, goal)
+            if self._start and rung.size < self._start.pair.baths[0].size:
+                return True
             bound = self._bound(candidate.witness, math.isfinite(candidate.log2_width))
         if bound is None or not (expected := _expected_error(bound)) < self._expected:
             self.obstacle = "Larger baths gained nothing."
-            return self._expected > _USEFUL or not self.ladder.is_whole(rung.size)
+            is_old = self._start is not None and rung.size == self._start.pair.baths[0].size
+            return is_old or self._expected > _USEFUL or not self.ladder.is_whole(rung.size)
         stalled = self.region.chain.uncertainty and expected > 0.7 * self._expected
         self._pending, self._expected = bound, expected
         if expected < _USEFUL:
@@ -139,6 +149,7 @@ class Rows:
         self._expected, self._is_rounding = float(min(radius, Fraction(2))), 3 * state.from_rounding > state.from_baths
         if radius < (self.certificate.claim.radius if self.certificate else 2):
             self.certificate = MarginalCertificate(self.region, TraceBall(proved.centre, radius), bound.witness)
+            self.after_check(self.certificate)
 
 
 def _expected_error(bound: RowBound) -> float:

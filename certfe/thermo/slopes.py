@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from certfe.balls import Enclosure
 from certfe.balls.scalars import approx_log2, short
 from certfe.bounds import derivatives
-from certfe.bounds.free_energy import Finding, conclude
+from certfe.bounds.free_energy import Evidence, Finding, conclude
 from certfe.budget import checkpoint, now, seconds_left, time_share, unlimited
 from certfe.chains import Chain, ExactMatrix
 from certfe.thermo.centre import Centre
@@ -41,6 +41,21 @@ class Slope(ABC):
     @abstractmethod
     def neighbour(self, offset: Fraction) -> tuple[Chain, Fraction]:
         """The chain and β at this offset."""
+
+    @abstractmethod
+    def offset_of(self, evidence: Evidence) -> Fraction:
+        """Where some of the statement's evidence lies."""
+
+    def resume(self, findings: Sequence[Finding]) -> None:
+        """Before any work, take in the findings of an earlier run."""
+        by_offset: dict[Fraction, list[Finding]] = {}
+        for x in findings:
+            plain = replace(x, evidence=replace(x.evidence, coupling=Fraction(0)))
+            by_offset.setdefault(self.offset_of(x.evidence), []).append(plain)
+        self.centre.planner.resume(by_offset.pop(Fraction(0), []))
+        for offset, found in by_offset.items():
+            self._keep(offset, found)
+        self.probes = self._best()
 
     def weight(self, offset: Fraction) -> Fraction:
         return Fraction(1)
@@ -92,8 +107,10 @@ class Slope(ABC):
         self.probes = self._best()
 
     def _probe(self, offset: Fraction, error: Fraction) -> None:
+        self._keep(offset, self.centre.lower_bound(*self.neighbour(offset), error))
+
+    def _keep(self, offset: Fraction, findings: list[Finding]) -> None:
         chain, beta = self.neighbour(offset)
-        findings = self.centre.lower_bound(chain, beta, error)
         lower = conclude(chain, 1 / beta, findings).enclosure.lower
         self.probes.append(Probe(offset, self.weight(offset) * lower, findings))
 
@@ -109,6 +126,9 @@ class EnergySlope(Slope):
 
     def neighbour(self, offset: Fraction) -> tuple[Chain, Fraction]:
         return self.centre.chain, self.centre.beta + offset
+
+    def offset_of(self, evidence: Evidence) -> Fraction:
+        return evidence.beta - self.centre.beta
 
     def weight(self, offset: Fraction) -> Fraction:
         return self.centre.beta + offset
@@ -126,6 +146,9 @@ class EntropySlope(Slope):
     def neighbour(self, offset: Fraction) -> tuple[Chain, Fraction]:
         return self.centre.chain, 1 / (1 / self.centre.beta + offset)
 
+    def offset_of(self, evidence: Evidence) -> Fraction:
+        return 1 / evidence.beta - 1 / self.centre.beta
+
 
 class CouplingSlope(Slope):
     """g = f of H + λO as a function of λ. The centre is the chain at λ = `at`."""
@@ -141,11 +164,14 @@ class CouplingSlope(Slope):
     def neighbour(self, offset: Fraction) -> tuple[Chain, Fraction]:
         return derivatives.coupled(self.chain, self.operators, self.at + offset), self.centre.beta
 
+    def offset_of(self, evidence: Evidence) -> Fraction:
+        return evidence.coupling - self.at
+
     def labelled(self, finding: Finding, offset: Fraction) -> Finding:
         return replace(finding, evidence=replace(finding.evidence, coupling=self.at + offset))
 
 
-def narrow_together(slopes: Sequence[Slope], width: Fraction) -> None:
+def narrow_together(slopes: Sequence[Slope], width: Fraction, after_round: Callable[[], None] = lambda: None) -> None:
     """Narrow all the slopes by rounds, so that whenever work stops they are about equally good.
 
     May raise `OutOfTime`.
@@ -160,6 +186,7 @@ def narrow_together(slopes: Sequence[Slope], width: Fraction) -> None:
             checkpoint()
             with time_share(min(1, 2 / (len(behind) - done + 1))):
                 slope.narrow(target * caution)
+        after_round()
         idle = 0 if sum(x.width for x in behind) < before * Fraction(9, 10) else idle + 1
         if target == width or idle:
             caution *= Fraction(3, 4)

@@ -3,13 +3,17 @@
 import json
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
 import certfe
 from certfe import models
+from certfe.api.keeping import CertificateFile
 from certfe.certificate import read_certificate
 from certfe.cli.main import main
+from certfe.formats.hamiltonians.load import as_observable
 from certfe.planner import climber
+from certfe.thermo import chart, observer
 
 import oracles
 from helpers import assert_encloses
@@ -49,6 +53,60 @@ def test_a_killed_run_leaves_its_proof_and_the_next_goes_on(path, monkeypatch):
     assert sizes[0] == "markov, size 6"
     assert_encloses(result, EXACT, 1e-9)
     assert certfe.verify(path).width == result.width and list(path.parent.iterdir()) == [path]
+
+
+def killed_after(path, saves):
+    """A listener that kills the run at its first step after the file has changed so many times."""
+    seen = set()
+
+    def kill(step):
+        seen.update([path.read_bytes()] if path.exists() else [])
+        if len(seen) >= saves:
+            raise Killed
+
+    return certfe.progress(kill)
+
+
+@pytest.mark.parametrize("quantity, exact", [("energy", -np.tanh(0.5)), ("ZZ", np.tanh(0.5))])
+def test_a_killed_slope_leaves_its_chords_and_the_next_run_has_them(quantity, exact, path, monkeypatch):
+    monkeypatch.setattr(chart.Chart, "refine", lambda *_: None)
+    chain = models.ising(g=0)
+    with killed_after(path, 1), pytest.raises(Killed):
+        certfe.observe(chain, quantity, "1/2", 1e-8, certificate=path)
+    assert_encloses(stored := certfe.verify(path), exact, 0.3)
+    work = observer(chain, quantity if quantity == "energy" else as_observable(quantity, chain), Fraction(1, 2))
+    CertificateFile(path, 10).prove(work, Fraction(1), None)
+    assert work.slopes[0].width <= stored.width
+    assert_encloses(certfe.observe(chain, quantity, "1/2", 1e-6, certificate=path), exact, 1e-6)
+
+
+def test_more_digits_of_a_response_reuse_its_disc(path, monkeypatch):
+    first = certfe.observe("xy", "heat-capacity", "1/2", 1e-3, step=0, certificate=path)
+    monkeypatch.setattr(chart, "find_disc", None)
+    same = certfe.observe("xy", "heat-capacity", "1/2", 1e-3, step=0, certificate=path)
+    assert same.width == first.width and same.details["analytic"] == first.details["analytic"]
+    finer = certfe.observe("xy", "heat-capacity", "1/2", 1e-7, step=0, certificate=path)
+    k = (np.arange(64) + 0.5) * np.pi / 64
+    assert_encloses(finer, np.mean((np.cos(k) / 4 / np.cosh(np.cos(k) / 4)) ** 2), 1e-7)
+    assert certfe.verify(path).width == finer.width
+
+
+def test_a_killed_marginal_leaves_its_proof_and_the_next_goes_on(path):
+    with killed_after(path, 1), pytest.raises(Killed):
+        certfe.marginal("xy", "1/2", 2, 1e-9, certificate=path)
+    first = certfe.verify(path).trace_norm_error
+    same, sizes = searches(lambda: certfe.marginal("xy", "1/2", 2, 2 * first, certificate=path))
+    assert same.trace_norm_error == first and not sizes
+    finer = certfe.marginal("xy", "1/2", 2, 1e-9, certificate=path)
+    assert certfe.verify(path).trace_norm_error == finer.trace_norm_error < 1e-9 < first
+    assert finer.real[1][2].overlaps(same.real[1][2]) and list(path.parent.iterdir()) == [path]
+
+
+def test_the_marginal_of_spins_is_no_start_for_that_of_fermions(path):
+    fermions = models.t_v(V=0)
+    certfe.marginal(certfe.Chain(2, fermions.terms), "1/2", distance=2, width=1e-2, certificate=path)
+    (note,) = certfe.marginal(fermions, "1/2", distance=2, width=1e-2, certificate=path).notes
+    assert "another chain" in note
 
 
 @pytest.mark.parametrize(

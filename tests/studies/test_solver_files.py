@@ -184,6 +184,17 @@ def test_the_number_of_proofs_follows_the_range_and_not_the_rows(monkeypatch):
     assert counts[0] < 30 and counts[1] < 2 * counts[0]
 
 
+def test_close_rows_of_f_with_a_fine_tolerance_share_a_disc(monkeypatch):
+    made = []
+    monkeypatch.setattr(quantities, "Planner", lambda *a, make=quantities.Planner, **k: made.append(a) or make(*a, **k))
+    betas = [Fraction(1000 + k, 2000) for k in range(80)]
+    table = {"beta": betas, "f": [-np.log(2 * np.cosh(float(b))) / float(b) for b in betas]}
+    table["f"][37] += 3e-10
+    found = certfe.compare(models.ising(g=0), table, 1e-10)
+    assert [at for at, row in enumerate(found.rows) if row.verdict != "agrees"] == [37]
+    assert found.rows[37].verdict == "disagrees" and len(made) < 10
+
+
 @pytest.mark.parametrize("index", [0, 2, 3, 4])
 def test_planted_mistakes_are_named_and_noise_is_not(index):
     assert planted.outcome(planted.mistaken(0, index))[0] == "right"

@@ -112,13 +112,6 @@ def test_a_certificate_is_written_and_proved_again(tmp_path, capsys):
     assert verified["trace_norm"] == printed["trace_norm"] and "fermion parities" in verified["statement"]
 
 
-def test_a_marginal_overwrites_only_a_certificate_that_it_outdoes(tmp_path):
-    for width, files in ((1e-2, 1), (1e-5, 1), (1e-2, 2)):
-        certfe.marginal("xy", "1/2", 2, width, certificate=tmp_path / "proof.json")
-        assert len(list(tmp_path.glob("*.json"))) == files
-    assert certfe.verify(tmp_path / "proof.old1.json").trace_norm_error < 1e-5
-
-
 @pytest.mark.parametrize(
     ("name", "model", "sites", "edge"), [("bulk", DIMERS, (2, 3), False), ("edge", TWISTED, (0, 2), True)]
 )

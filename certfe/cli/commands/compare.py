@@ -26,6 +26,7 @@ def register(commands: options.Commands) -> None:
     parser.add_argument("--rounded-beta", action="store_true", help="allow for the rounding of the printed β or T")
     parser.add_argument("--plot", metavar="FILE", help="draw the values on the proved band: .png, .pdf or .svg")
     parser.add_argument("--time-limit", metavar="S", help="in seconds, for the whole table (default 60)")
+    options.add_memory_limit(parser)
 
 
 def _compare(arguments: argparse.Namespace) -> Status:

@@ -19,7 +19,7 @@ def register(commands: options.Commands) -> None:
     options.add_model(parser)
     options.add_beta(parser)
     options.add_effort(parser)
-    parser.add_argument("--memory-limit", metavar="GB", help="in gigabytes (default: half of the machine's)")
+    options.add_memory_limit(parser)
     parser.add_argument("--method", default="auto", help="auto (default), transfer, markov, mirror or baths")
     parser.add_argument("--window", metavar="L", help="fix the method's size; with auto, the largest window to use")
     options.add_certificate(parser)
@@ -31,6 +31,8 @@ def register(commands: options.Commands) -> None:
     options.add_beta(parser)
     parser.add_argument("--window", metavar="L", required=True, help="the number of sites or cells, at least 2")
     parser.add_argument("--digits", metavar="N", default="15", help="significant digits (default 15)")
+    parser.add_argument("--time-limit", metavar="S", help="in seconds (default: none)")
+    options.add_memory_limit(parser)
     options.add_certificate(parser)
 
     parser = options.add_command(commands, "tail", "bound the distance from log r_L to the pressure", _tail)
@@ -39,6 +41,7 @@ def register(commands: options.Commands) -> None:
     parser.add_argument("--window", metavar="L", required=True, help="the number of sites or cells, at least 2")
     parser.add_argument("--true-error", action="store_true", help="also prove an interval for log r_L - p itself")
     options.add_effort(parser, "1e-12 in f, for --true-error")
+    options.add_memory_limit(parser)
 
 
 def _free_energy(arguments: argparse.Namespace) -> Status:
@@ -49,8 +52,10 @@ def _free_energy(arguments: argparse.Namespace) -> Status:
 
 
 def _radius(arguments: argparse.Namespace) -> Status:
-    given = {name: getattr(arguments, name) for name in ("beta", "temperature", "window", "digits", "certificate")}
-    return report(arguments, "r_L", lambda: certfe.radius(options.chain_of(arguments), **given))
+    names = ("beta", "temperature", "window", "digits", "time_limit", "memory_limit", "certificate")
+    return report(
+        arguments, "r_L", lambda: certfe.radius(options.chain_of(arguments), **options.values_of(arguments, names))
+    )
 
 
 def _tail(arguments: argparse.Namespace) -> Status:
@@ -60,7 +65,7 @@ def _tail(arguments: argparse.Namespace) -> Status:
     from certfe.planner.radius import paper_constants
 
     chain, beta = options.chain_of(arguments), beta_from(arguments.beta, arguments.temperature)
-    with limited_to(seconds_from(arguments.time_limit, math.inf) + GRACE_SECONDS):
+    with limited_to(seconds_from(arguments.time_left, math.inf) + GRACE_SECONDS):
         tail = certfe.tail(chain, beta, arguments.window)
     bound = "inf" if tail.bound is None else rounded_up(tail.bound, 4)
     paper_g, paper_tail = paper_constants(tail.spread, tail.window)

@@ -31,7 +31,7 @@ def register(commands: options.Commands) -> None:
     parser.add_argument("--edge", action="store_true", help="in the half-infinite chain that starts at site 0")
     options.add_effort(parser, "1e-4 in each entry, and in the trace norm")
     options.add_certificate(parser)
-    parser.add_argument("--memory-limit", metavar="GB", help="in gigabytes (default: half of the machine's)")
+    options.add_memory_limit(parser)
     parser.add_argument("--estimate", action="store_true", help="read it from the eigenvector instead, with no proof")
     parser.add_argument("--window", metavar="L", help="the window of an estimate")
 
@@ -43,7 +43,7 @@ def _run(arguments: argparse.Namespace) -> Status:
     chain, beta = options.chain_of(arguments), beta_from(arguments.beta, arguments.temperature)
     sites = arguments.sites.strip().rstrip(",").split(",") if "," in (arguments.sites or "") else arguments.sites
     where = {"sites": sites, "distance": arguments.distance, "edge": arguments.edge}
-    effort = {name: getattr(arguments, name) for name in ("width", "time_limit", "memory_limit")}
+    effort = options.values_of(arguments, ("width", "time_limit", "memory_limit"))
     document = {"quantity": "marginal", "beta": exact_text(beta), "edge": arguments.edge}
     if arguments.estimate:
         if arguments.certificate is not None:

@@ -43,7 +43,7 @@ def register(commands: options.Commands) -> None:
 
 def _add_options(parser: argparse.ArgumentParser, default_width: str, has_step: bool) -> None:
     options.add_effort(parser, default_width)
-    parser.add_argument("--memory-limit", metavar="GB", help="in gigabytes (default: half of the machine's)")
+    options.add_memory_limit(parser)
     if has_step:
         parser.add_argument(
             "--step",

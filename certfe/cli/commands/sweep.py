@@ -17,7 +17,17 @@ if TYPE_CHECKING:
     from certfe.chains import Chain
     from certfe.formats.own.sweeps import SweepPoint
 
-_PASSED_ON = ("beta", "temperature", "width", "quantity", "output", "plot", "time_limit", "workers", "scheduler")
+_PASSED_ON: tuple[str, ...] = (
+    "beta",
+    "temperature",
+    "width",
+    "quantity",
+    "output",
+    "plot",
+    "time_limit",
+    "memory_limit",
+)
+_PASSED_ON += ("workers", "scheduler")
 
 
 def register(commands: options.Commands) -> None:
@@ -29,6 +39,7 @@ def register(commands: options.Commands) -> None:
         "--width", metavar="W", help="the width to reach (default: aim for 1e-10 in f, 1e-5 in a slope)"
     )
     parser.add_argument("--time-limit", metavar="S", help="in seconds, for each point (default 60)")
+    options.add_memory_limit(parser)
     parser.add_argument(
         "--quantity",
         default="free-energy",

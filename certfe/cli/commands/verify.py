@@ -16,7 +16,7 @@ def register(commands: options.Commands) -> None:
     parser = options.add_command(commands, "verify", "prove a certificate's claim again, with no search", _verify)
     parser.add_argument("file", metavar="FILE", help="written by --certificate")
     parser.add_argument("--time-limit", metavar="S", help="in seconds (default 600); past it the status is 2")
-    parser.add_argument("--memory-limit", metavar="GB", help="in gigabytes (default: half of the machine's)")
+    options.add_memory_limit(parser)
 
 
 def _verify(arguments: argparse.Namespace) -> Status:

@@ -41,6 +41,7 @@ class Sweep:
     quantity: str
     width: Fraction
     seconds: float
+    memory: float = math.inf
     _chains: dict[tuple[Fraction, ...], tuple[Chain, str]] = field(default_factory=dict)
 
     def grid(self) -> list[tuple[Fraction, Setting]]:
@@ -85,7 +86,7 @@ class Sweep:
 
     def _task(self, beta: Fraction, setting: Setting, ahead: tuple[Fraction, ...]) -> Task:
         bare = replace(tightest(self.problem(setting)[0]).grouped())  # without its cached properties
-        return Task(bare, beta, self.quantity, self.width * USABLE_SHARE, self.seconds, ahead)
+        return Task(bare, beta, self.quantity, self.width * USABLE_SHARE, self.seconds, ahead, self.memory)
 
     def point(self, beta: Fraction, setting: Setting, proved: Enclosure) -> SweepPoint:
         chain, problem = self.problem(setting)

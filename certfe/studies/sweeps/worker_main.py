@@ -22,15 +22,15 @@ from certfe.thermo.statements import RESPONSES
 class Solver:
     """Keeps the witnesses of the last task, and the discs of its chain."""
 
-    def __init__(self, memory: float) -> None:
-        self.memory = memory
+    def __init__(self, sharers: int) -> None:
+        self.sharers = sharers
         self._starts: dict[str, Any] = {}
         self._atlas: Atlas | None = None
 
     def solve(self, task: Task) -> Outcome:
         try:
-            with limited_to(task.seconds), memory_limited_to(self.memory):
-                planner = Planner(task.chain, task.beta, starts=self._starts, memory=self.memory)
+            with limited_to(task.seconds), memory_limited_to(min(usable_memory(), task.memory) / self.sharers):
+                planner = Planner(task.chain, task.beta, starts=self._starts)
                 enclosure = narrowed(work := self._work(task, planner), task.width)
             if task.certified:  # such tasks are for unrelated chains, so they share no witnesses
                 return Certified.of(work, task.width)
@@ -47,8 +47,8 @@ class Solver:
         name, step = task.quantity.removeprefix("mean-"), Fraction(0) if task.quantity in RESPONSES else None
         if name not in QUANTITIES:
             return refinable(planner, name)
-        if self._atlas is None or self._atlas.chain != task.chain:
-            self._atlas = Atlas(task.chain, self.memory, cores=1)
+        if self._atlas is None or (self._atlas.chain, self._atlas.memory) != (task.chain, planner.memory):
+            self._atlas = Atlas(task.chain, planner.memory, cores=1)
         with unlimited():
             return observer(
                 task.chain,
@@ -56,12 +56,12 @@ class Solver:
                 task.beta,
                 step=step,
                 planner=planner,
-                memory=self.memory,
+                memory=planner.memory,
                 atlas=self._atlas,
                 nearby=task.ahead,
             )
 
 
 if __name__ == "__main__":
-    solver = Solver(usable_memory() / int(sys.argv[1]))
+    solver = Solver(int(sys.argv[1]))
     serve(pickle.load, lambda task: pickle.dumps(solver.solve(task)))

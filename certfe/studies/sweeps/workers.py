@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import pickle
 import queue
 import subprocess
@@ -28,6 +29,7 @@ class Task:
     width: Fraction
     seconds: float
     ahead: tuple[Fraction, ...] = ()  # the β of the next tasks, which may share its discs and so go to the same worker
+    memory: float = math.inf  # bytes, for all the workers of one machine together
 
 
 Outcome = Enclosure | CertfeError
