@@ -11,8 +11,11 @@ from functools import partial, wraps
 from typing import Any
 
 from certfe.api.arguments import bytes_from, seconds_from
+from certfe.bounds.derivatives import range_per_site
+from certfe.bounds.elementary import centred_spectrum
 from certfe.budget import OutOfTime, announce, limited_to, memory_limited_to, now, require_memory, usable_memory
 from certfe.chains import Chain
+from certfe.chains.exact import LARGE
 from certfe.errors import BadInput
 from certfe.files import PathLike
 from certfe.formats.hamiltonians.load import as_chain
@@ -57,9 +60,17 @@ def read_in_time(read: Callable[[], Chain], time_limit: Any) -> tuple[Chain, Any
     """The chain, and what reading it has left of the time limit."""
     began, seconds = now(), seconds_from(time_limit, math.inf)
     with limited_to(seconds):
-        chain = read()
+        _survey(chain := read())
     spent = now() - began
     return chain, time_limit if time_limit is None or spent < _MOMENT else max(seconds - spent, 1e-9)
+
+
+def _survey(chain: Chain) -> None:
+    """Every answer needs these passes over the terms, and later no limit could stop them. Their results are kept."""
+    if sum(len(term.entries) for term in chain.terms) >= LARGE:
+        str(chain)
+        range_per_site(chain.terms, chain)
+        centred_spectrum(chain)
 
 
 def public(function: Callable[..., Any]) -> Callable[..., Any]:

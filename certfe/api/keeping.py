@@ -17,10 +17,11 @@ from certfe.bounds.expansion import Expansion
 from certfe.bounds.free_energy import Finding
 from certfe.bounds.routes import route_of
 from certfe.bounds.state import Region
-from certfe.budget import OutOfTime, announce, limited_to
+from certfe.budget import OutOfTime, announce, limited_to, unlimited
 from certfe.certificate import Certificate, Statement, write_certificate
 from certfe.certificate.marginal import MarginalCertificate, read_any_certificate
 from certfe.certificate.statement import FORMAT
+from certfe.certificate.writing import chain_text
 from certfe.errors import BadInput, NotProved
 from certfe.files import PathLike, copy_atomically, locked, require_writable
 from certfe.planner import Planner, Result
@@ -69,6 +70,7 @@ class CertificateFile:
         """Refine to `aim` from what the file proves, save, and deliver. A `run` replaces that, and starts afresh."""
         interrupted, earlier = False, None
         if self.path is not None:
+            chain_text(work.statement.chain)  # now, so that it comes out of the time limit
             work.after_check = lambda: self.save_progress(work.result(max(aim, 2 * work.enclosure.width)).certificate)
         try:
             with suppress(OutOfTime):
@@ -182,7 +184,7 @@ class CertificateFile:
                         stored.verify()
                 if self._holds is not False:
                     return stored
-            with locked(self.path):
+            with locked(self.path), unlimited():
                 if _stamp(self.path) == self._stamp:
                     self._write(Path(self.path), new, stored)
                     return None

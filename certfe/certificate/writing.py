@@ -6,6 +6,7 @@ import base64
 import json
 from dataclasses import fields, is_dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from flint import fmpz
 from certfe.balls import BallMatrix, Space
 from certfe.balls.layout import Key
 from certfe.bounds.routes import route_of
+from certfe.budget import paced
 from certfe.certificate.statement import FORMAT, QUANTITIES, Certificate, is_optional
-from certfe.chains import ExactMatrix
+from certfe.chains import Chain, ExactMatrix
 from certfe.files import PathLike, write_atomically
 
 
@@ -25,7 +27,6 @@ def write_certificate(certificate: Certificate, path: PathLike) -> None:
 
 def certificate_text(certificate: Certificate) -> str:
     statement, chain = certificate.statement, certificate.statement.chain
-    chain_keys = ["dim", "terms", "uncertainty"] + ["group"] * (chain.group > 1)
     document = {
         "format": FORMAT,
         "version": max(
@@ -37,7 +38,7 @@ def certificate_text(certificate: Certificate) -> str:
         "quantity": statement.quantity,
         **{name: as_json(getattr(statement, name)) for name in sorted(QUANTITIES[statement.quantity])},
         "claim": {"lower": as_json(certificate.claim.lower), "upper": as_json(certificate.claim.upper)},
-        "chain": {name: as_json(getattr(chain, name)) for name in chain_keys},
+        "chain": chain_text(chain),
         "evidence": [
             {
                 "route": route_of(item.witness).name,
@@ -49,8 +50,19 @@ def certificate_text(certificate: Certificate) -> str:
         ],
         **({"discs": as_json(certificate.discs)} if certificate.discs else {}),
     }
-    lines = (f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in document.items())
+    lines = (f'"{key}": {value if key == "chain" else _compact(value)}' for key, value in document.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+@lru_cache(maxsize=1)
+def chain_text(chain: Chain) -> str:
+    """A large term takes seconds, and a run saves it again and again."""
+    keys = ["dim", "terms", "uncertainty"] + ["group"] * (chain.group > 1)
+    return _compact({name: as_json(getattr(chain, name)) for name in keys})
+
+
+def _compact(value: Any) -> str:
+    return json.dumps(value, separators=(",", ":"))
 
 
 def _stored(record: Any) -> dict[str, Any]:
@@ -70,7 +82,7 @@ def as_json(value: Any) -> Any:
     if isinstance(value, tuple):
         return [as_json(item) for item in value]
     if isinstance(value, ExactMatrix):
-        return {"size": value.size, "entries": [[*key, as_json(x)] for key, x in sorted(value.entries.items())]}
+        return {"size": value.size, "entries": [[*key, as_json(x)] for key, x in paced(sorted(value.entries.items()))]}
     if isinstance(value, BallMatrix):
         blocks = value.layout.blocks(value.integers())
         return {

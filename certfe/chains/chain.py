@@ -192,7 +192,7 @@ class Chain:
         for start, term in enumerate(terms):
             span = sites_of(term, self.dim)
             where = "every site i" if self.period == 1 else f"every site i ≡ {start} mod {self.period}"
-            if (count := term.count_places()) > most:
+            if (count := term.count_places) > most:
                 listed = f"{count} entries not zero"
             else:
                 listed = ", ".join([*(f"{symbol}[{i}][{j}] = {x}" for i, j, x in term.entry_texts()), "all else 0"])

@@ -22,6 +22,7 @@ from certfe.errors import BadInput
 Key = tuple[int, int, int]  # row, column, radicand
 MAX_RADICAND = 2**64
 _BYTES_PER_ENTRY, _OPERATIONS_PER_LIMB = 150, 1000
+LARGE = 2**16  # entries
 
 
 class ExactMatrix:
@@ -73,7 +74,9 @@ class ExactMatrix:
 
     @cached_property
     def _hash(self) -> int:
-        return hash((self.size, sum(hash((key, x.numerator, x.denominator)) for key, x in paced(self.entries.items()))))
+        rows = self.size if len(self.entries) < LARGE else 16  # a pass over a million fractions takes a second
+        first = (hash((key, x.numerator, x.denominator)) for key, x in self.entries.items() if key[0] < rows)
+        return hash((self.size, len(self.entries), sum(first)))
 
     def __repr__(self) -> str:
         return f"ExactMatrix({self.size}, {sorted(self.entries.items())})"
@@ -208,6 +211,7 @@ class ExactMatrix:
         values, filled = np.array([*integers.values()], object), np.array([*integers], np.intp)
         return BallMatrix.from_integers(layout, values, exponent, prec, filled).widened(rounding).at(prec)
 
+    @cached_property
     def count_places(self) -> int:
         """How many entries are not zero."""
         return len(np.unique(np.fromiter((i * self.size + j for i, j, _ in self.entries), np.int64)))

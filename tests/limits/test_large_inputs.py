@@ -15,6 +15,10 @@ from certfe import budget
 from certfe.bounds import spectrum
 from certfe.chains.charges import conserved_charges
 from certfe.cli.main import main
+from certfe.studies.sweeps.worker_main import Solver
+from certfe.studies.sweeps.workers import Task
+
+from helpers import assert_encloses
 
 ROOT = Path(__file__).parents[2]
 check = runpy.run_path(str(ROOT / "proofs" / "check.py"))["main"]
@@ -76,6 +80,40 @@ def test_reading_the_largest_matrix_keeps_the_memory_limit(dense, monkeypatch):
     monkeypatch.setattr(budget, "memory_in_use", lambda: next(growing))
     with pytest.raises(certfe.BadInput, match=r"does not fit in 0\.1 GB"):
         certfe.free_energy(dense, 1, memory_limit=0.1)
+
+
+def test_the_passes_over_a_dense_term_come_under_the_time_limit(monkeypatch):
+    """The term is -|+…+⟩⟨+…+| on eight sites: a classical chain whose state is the length of the run of +."""
+    left = []
+
+    def watched(matrix, bound=spectrum.gershgorin_range):
+        left.append(budget.seconds_left())
+        return bound(matrix)
+
+    monkeypatch.setattr(spectrum, "gershgorin_range", watched)
+    found = certfe.observe(certfe.Chain.from_matrix(np.full((256, 256), -1 / 256), 2), "entropy", 1, 9, time_limit=5)
+
+    def pressure(beta):
+        runs = np.eye(8, k=1)
+        runs[:, 0], runs[7, 7] = 1, np.exp(beta)
+        return np.log(np.linalg.eigvals(runs).real.max())
+
+    assert_encloses(found, pressure(1) - (pressure(1.001) - pressure(0.999)) / 0.002, Fraction(7, 10))
+    assert left and max(left) < 5
+
+
+@pytest.mark.parametrize("limit, words", [("--time-limit=0.05", "time limit"), ("--memory-limit=0.1", "0.1 GB")])
+def test_radius_keeps_the_limits(limit, words, capsys):
+    began = time.process_time()
+    assert main(["radius", "heisenberg", "--beta", "1", "--window", "12", limit]) == 2
+    assert words in capsys.readouterr().err and time.process_time() - began < 3
+
+
+def test_the_workers_of_a_sweep_keep_its_memory_limit():
+    steps, task = [], Task(certfe.models.j1j2(), Fraction(1), "free-energy", Fraction(1, 10**4), 5, memory=4e8)
+    with certfe.progress(lambda _: steps.append(budget.usable_memory())):
+        assert Solver(sharers=2).solve(task).width < 1e-4
+    assert set(steps) == {2e8}
 
 
 def test_a_process_that_outgrows_the_limit_still_gets_its_interval(monkeypatch):
