@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from certfe.formats.hamiltonians.load import load_chain as load_chain
     from certfe.planner import Result as Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "api.comparisons": ["assert_agrees", "compare"],
