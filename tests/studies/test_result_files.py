@@ -41,6 +41,15 @@ RUNS = {
     "stray separators": "who,beta,E,err\na\tb;c,1,-0.2,0.01\nd,2,-0.3,0.02\n",
     "json comment": '// run 7\n{"beta": [1, 2], "e": [-0.2, -0.3], "de": [0.01, 0.02]}',
     "time stamps": "time beta E err\n12:30:01 1 -0.2 0.01\n12:31:07 2 -0.3 0.02\n",
+    "frame by index": '{"beta": {"0": 1, "1": 2}, "E": {"0": -0.2, "1": -0.3}, "dE": {"0": 0.01, "1": 0.02}}',
+    "tuples": "(β = 1, E = -0.2 ± 0.01)\n(β = 2, E = -0.3 ± 0.02)\n",
+    "powers of ten": "beta = 1\nE = -2*10^-1 +- 1×10^(-2)\nbeta = 2\nE = -0.3 (0.02)\n",
+    "numpy": "beta E E_se\nnp.float64(1.0) (-0.2+0j) 0.01\n2 -0.3 0.02\n",
+    "totals too": "beta,Energy,Energy Error,Energy Density,Energy Density Error\n1,-2,.1,-.2,.01\n2,-3,.2,-.3,.02\n",
+    "totals with plain errors": "beta E err E/N err\n1 -2 0.1 -0.2 0.01\n2 -3 0.2 -0.3 0.02\n",
+    "a new header": "# beta E err\n1 -0.2 0.01\n# E err T\n-0.3 0.02 0.5\n",
+    "prose between rows": "beta E err\n1 -0.2 0.01\n# energy vs T\n2 -0.3 0.02\n",
+    "T above each block": "# L = 8, S = 1/2\n# T = 1\nE err\n-0.2 0.01\n\n# T = 0.5\nE err\n-0.3 0.02\n",
     "pairs above a table": "J = 1\nL = 8\nseed = 3\nbeta E err\n1 -0.2 0.01\n2 -0.3 0.02\n",
 }
 
@@ -55,6 +64,40 @@ def test_a_setting_in_a_log_holds_until_it_changes_and_a_result_does_not():
     claims = read("B = 0.5\nT = 1\nM = 0.11\nE = -0.1\nT = 2\nM = 0.05\nB = 1\nT = 1\nM = 0.2\n").claims
     found = [(x.line, float(x.beta), float(dict(x.setting)["B"])) for x in claims]
     assert found == [(3, 1, 0.5), (4, 1, 0.5), (6, 0.5, 0.5), (9, 1, 1)]
+
+
+@pytest.mark.parametrize(
+    "text, columns",
+    [
+        ("# B = 0\nT M\n4 0.0\n\n# B = 1\nT M\n4 0.0545\n", None),
+        ("# B = 0\n4 0.0\n\n# B = 1\n4 0.0545\n", "T,M"),
+        ("T M\nh = 0\n4 0.0\nh = 1\n4 0.0545\n", "h=B"),
+        ("# curve at T = 4\nB M\n0 0.0\n1 0.0545\n", None),
+    ],
+)
+def test_a_setting_above_a_block_holds_for_its_rows(text, columns):
+    found = [(x.beta * 4, x.setting, x.doubt) for x in read(text, columns=columns).claims]
+    assert found == [(1, (("B", 0),), ""), (1, (("B", 1),), "")]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "T E err\n4 -0.05 0.01\nT C err\n4 0.01 0.02\n",
+        "T E C err err\n4 -0.05 0.01 0.01 0.02\n",
+        "T = 4\nE = -0.05 error = 0.01\nC = 0.01 error = 0.02\n",
+    ],
+)
+def test_two_quantities_keep_their_own_errors(text):
+    assert [(x.quantity, float(x.error)) for x in read(text).claims] == [("energy", 0.01), ("heat-capacity", 0.02)]
+
+
+def test_an_error_of_zero_is_none_stated():
+    assert read("T E err\n4 -0.04944 0.0\n").claims[0].error is None
+
+
+def test_a_bond_dimension_may_grow_from_one():
+    assert {x.quantity for x in read("beta chi E\n0 1 0.0\n1 16 -0.2\n").claims} == {"energy"}
 
 
 def test_lines_keep_their_numbers_after_a_quoted_line_end():
@@ -106,6 +149,14 @@ def test_units_are_applied(header, units, beta, scale):
         ("T h M\n2 0.5 0.1\n", "--columns 'h=PARAMETER'"),
         ("T knob M\n2 0.5 0.1\n2 1 0.2\n", "--columns 'knob=skip'"),
         ("# J = 2\nT E\n2 0.1\n", "-p J="),
+        ("# J = 2\nT = 2, E = 0.1\n", "-p J="),
+        ("T M\n2 0.1\n# that was B = 1\n", "-p B="),
+        ("# h = 1\nT M\n2 0.1\n", "--columns 'h=PARAMETER'"),
+        ("T = 2\nlocal_S = 1\nE = 0.1\n", "--columns 'local_S=PARAMETER'"),
+        ("T Jz E\n2 0 0.1\n", "--columns 'Jz=PARAMETER'"),
+        ("T h/J M\n2 1 0.1\n", "--columns 'h/J=PARAMETER'"),
+        ("T M(abs)\n2 0.1\n", "--units 'M(abs)=FACTOR'"),
+        ("T Sz E\n2 0 -0.1022\n2 0.25 -0.0312\n", "--columns 'Sz=skip'"),
     ],
 )
 def test_a_doubt_names_the_option_that_settles_it(text, option):
@@ -136,9 +187,13 @@ def test_columns_that_contradict_each_other():
         ('{"beta": [1, 2], "f": [1, 2, 3]}', {}, "different lengths"),
         ('{"beta": 1, "ed": {"f": 1}, "qmc": {"f": 2}}', {}, "qmc.f"),
         ('{"beta": 1,\n "f"}', {}, "line 2"),
+        ("T H M\n2 -0.33333 -0.031\n2 0.33333 0.031\n", {}, "H=PARAMETER"),
+        ("T E\n2 -0.1\nT other\n2 0.3\n", {}, "among T, other"),
+        ('{"beta": 1, "E": [-0.2, 0.01]}', {}, "2 values at one β"),
+        ('{"beta": [1, 2], "E": [-0.2]}', {}, "one value for 2 runs"),
         ('{"a":' * 5000, {}, "nested"),
     ],
-    ids=range(11),
+    ids=range(15),
 )
 def test_what_cannot_be_told_is_asked(text, options, words):
     with pytest.raises(BadInput, match=words):

@@ -23,6 +23,7 @@ from certfe.formats.solvers.names import (
     Role,
     Vocabulary,
     bare,
+    is_per_site,
     meaning_of,
     role_of,
 )
@@ -127,12 +128,19 @@ class Layout:
 
 def layout_of(sheet: Sheet, options: Options) -> Layout:
     names = [name.strip()[:MAX_NAME] for name in sheet.names]
-    roles = [options.typed_role(name) if sheet.is_typed else options.roles(name) for name in sheet.names]
+    own = len(names) - sheet.stated
+    roles = [options.typed_role(name) if sheet.is_typed else options.roles(name) for name in sheet.names[:own]]
+    roles += [Role(UNKNOWN) if x.kind in (QUANTITY, ERROR) else x for x in map(options.roles, names[own:])]
     notes: list[str] = []
+    if not sheet.is_typed:
+        _skip_totals(names, roles, notes)
+    has_moment = any(role.meaning == "magnetization" for role in roles)
     for index, name in enumerate(names):
         is_guess = not sheet.is_typed and options.key_for(name, options.renamed) is None
         if is_guess and roles[index].kind == QUANTITY and sum(role.kind == QUANTITY for role in roles) > 1:
-            roles[index] = _second_look(name, roles[index], numbers_among(sheet.cells(index)), options, notes)
+            numbers = numbers_among(sheet.cells(index))
+            _require_unlike_a_coupling(name, numbers, options.vocabulary, has_moment)
+            roles[index] = _second_look(name, roles[index], numbers, options, notes)
         elif is_guess and roles[index].kind == PARAMETER:
             _require_like_a_parameter(name, roles[index], numbers_among(sheet.cells(index)))
     axis_unit = next((role.unit for role in roles if role.kind == AXIS), "")
@@ -153,6 +161,34 @@ def layout_of(sheet: Sheet, options: Options) -> Layout:
     return Layout(tuple(axes), values, tuple(parameters), length, tuple(unused), tuple(notes))
 
 
+def _skip_totals(names: Sequence[str], roles: list[Role], notes: list[str]) -> None:
+    """Beside `Energy Density` or `E/N`, a plain `Energy` is that of the whole chain."""
+    per_site = {
+        x.meaning: name for name, x in zip(names, roles, strict=True) if x.kind == QUANTITY and is_per_site(name)
+    }
+    totals = [
+        k for k, x in enumerate(roles) if x.kind == QUANTITY and x.meaning in per_site and not is_per_site(names[k])
+    ]
+    for total in totals:
+        meaning = roles[total].meaning
+        notes.append(f"The column '{names[total]}' is taken as a total, and only '{per_site[meaning]}' is judged.")
+        for k, role in enumerate(roles):
+            is_its_error = role.kind == ERROR and (
+                meaning_of(role.meaning) == meaning and not is_per_site(names[k]) if role.meaning else k == total + 1
+            )
+            if k == total or is_its_error:
+                roles[k] = Role(SKIPPED)
+
+
+def _require_unlike_a_coupling(name: str, numbers: Sequence[Printed], vocabulary: Vocabulary, has_moment: bool) -> None:
+    """H may be a field, and U an interaction."""
+    values = [x.value for x in numbers]
+    if values and (name in ("H", "U") or (name == "u" and "U" in vocabulary.parameters)):
+        is_field = name == "H" and has_moment and max(values) > 0
+        if is_field or (looks_set(numbers) and (min(values) >= 0 or max(values) > 0)):
+            raise BadInput(f"is the column {name} a coupling? Say so with --columns {name}=PARAMETER, =energy or =skip")
+
+
 def _second_look(name: str, role: Role, numbers: Sequence[Printed], options: Options, notes: list[str]) -> Role:
     """A letter that also stands for a setting is no result if its values look like that setting's."""
     values, spin = {x.value for x in numbers}, options.vocabulary.spin
@@ -163,9 +199,7 @@ def _second_look(name: str, role: Role, numbers: Sequence[Printed], options: Opt
             raise BadInput(f"is the column {name} the spin? Say so with --columns {name}=spin, =entropy or =skip")
         notes.append(f"The column '{name}' is taken as the spin, which is the model's; else --columns {name}=entropy.")
         return Role(SKIPPED)
-    if name in ("H", "U") and looks_set(numbers) and min(values) >= 0:
-        raise BadInput(f"is the column {name} a coupling? Say so with --columns {name}=PARAMETER, =energy or =skip")
-    if name.lower() in ("m", "n", "chi", "χ") and all(x.denominator == 1 and x > 1 for x in values):
+    if name.lower() in ("m", "n", "chi", "χ") and all(x.denominator == 1 and x > 0 for x in values) and max(values) > 1:
         notes.append(f"The column '{name}' is taken as a size, being whole; else --columns {name}={role.meaning}.")
         return Role(SKIPPED)
     return role
@@ -192,7 +226,8 @@ def _require_enough(names: Sequence[str], axes: list[Column], quantities: list[C
     seen: dict[str, Column] = {}
     for column in (*quantities, *others):
         if (first := seen.setdefault(column.meaning, column)) is not column:
-            choice = f"--columns '{column.name}=skip'" if first.name != column.name else f"--columns, {EXAMPLE}"
+            either = f"--columns '{first.name}=skip' or --columns '{column.name}=skip'"
+            choice = either if first.name != column.name else f"--columns, {EXAMPLE}"
             raise BadInput(
                 f"the columns {first.name} and {column.name} both hold {column.meaning}; choose with {choice}"
             )
@@ -209,6 +244,9 @@ def _errors(
             continue
         if role.meaning:
             owners = [x for x in quantities if role.meaning == bare(x.name) or meaning_of(role.meaning) == x.meaning]
+        elif 1 < len(plain) == len(quantities) and plain[0] > quantities[-1].index:
+            owners = [quantities[plain.index(index)]]
+            notes.append("The columns of errors are taken to be in the order of the quantities.")
         else:
             owners = [x for x in quantities if x.index == index - 1]
             if not owners and len(quantities) == len(plain) == 1 and not _is_measured(sheet, roles, index - 1):

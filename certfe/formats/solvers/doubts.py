@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 from certfe.balls.enclosure import exact_text
 from certfe.formats.solvers.logs import pairs_in
-from certfe.formats.solvers.names import Vocabulary, bare, meaning_of
+from certfe.formats.solvers.names import Vocabulary, bare, is_like_a_coupling, meaning_of, parameter_named
 from certfe.formats.solvers.numbers import looks_set, numbers_among
 
 _OF_THE_METHOD = re.compile(
     r"[dlmn]|i|k|id|index|.*(?:seed|step|sweep|run|iter|sample|bin|bond|dim|size|length|sites|time|cutoff|mcs|err).*"
     r"|d?tau|d[tβτ]|τ|dbeta"
 )
-_COUPLING = re.compile(r"[bhg][xyz]?|.*field|mu|μ|chemicalpotential|j[12xyz]?|jxy|delta|δ|gamma|γ|v|lambda|λ|spin|nmax")
+_TWICE_THE_SPIN = {"s": 2, "spin": 2, "locals": 2, "2s": 1}
+_MATTERS_AT_ZERO = ("jz", "jzz", "jxy", "delta", "δ")
 
 
 class Remark(NamedTuple):
@@ -33,8 +35,14 @@ def on_unused(cells: Mapping[str, Sequence[tuple[object, str]]], vocabulary: Voc
         numbers, word = numbers_among([cell for _, cell in column]), bare(name)
         values, filled = {x.value for x in numbers}, {entry for entry in column if entry[1]}
         varies = len(values) > 1 and len(filled) > len({place for place, _ in filled})
-        is_known = len(values) == 1 and values <= {0, *map(vocabulary.parameters.get, vocabulary.given)}
-        is_coupling = bool(_COUPLING.fullmatch(word)) and bool(values) and not is_known
+        known_values = {
+            *map(vocabulary.parameters.get, vocabulary.given),
+            *[Fraction(0)] * (word not in _MATTERS_AT_ZERO),
+        }
+        if word in _TWICE_THE_SPIN and vocabulary.spin:
+            known_values = {2 * vocabulary.spin / _TWICE_THE_SPIN[word]}
+        is_known = len(values) == 1 and values <= known_values
+        is_coupling = is_like_a_coupling(name) and bool(values) and not is_known
         if varies or is_coupling:
             what = "varies at fixed β" if varies else "is named like a coupling"
             known = f"(the model has {', '.join(vocabulary.parameters)})" if vocabulary.parameters else "of a model"
@@ -46,10 +54,22 @@ def on_unused(cells: Mapping[str, Sequence[tuple[object, str]]], vocabulary: Voc
             yield Remark(note, f"the column '{name}' may change the model" if is_coupling or not is_harmless else "")
 
 
+def on_conserved(name: str, column: Sequence[tuple[object, str]]) -> Iterator[Remark]:
+    """A density or a magnetisation may label the sector that a solver was kept in."""
+    numbers = numbers_among([cell for _, cell in column])
+    is_simple = all(x.error is None and x.value.denominator <= 20 for x in numbers)
+    if is_simple and len({x.value for x in numbers}) > 1 and len(set(column)) > len({place for place, _ in column}):
+        note = (
+            f"The column '{name}' has round numbers that vary at fixed β, as if it fixed a sector. The truth is that "
+            f"of all sectors together; --columns '{name}=skip' compares the other columns with it."
+        )
+        yield Remark(note, f"the column '{name}' may fix a sector")
+
+
 def on_heading(heading: str, columns: Sequence[str], vocabulary: Vocabulary) -> Iterator[Remark]:
-    """A parameter that the lines above a table state, and that neither a column nor the user sets."""
+    """A parameter that titles or comments state, and that neither a column nor the user sets."""
     for pair in pairs_in(heading):
-        name = pair.name.split()[-1]
+        name = parameter_named(pair.name.split()[-1], vocabulary) or ""
         value, stated = vocabulary.parameters.get(name), numbers_among([pair.cell])
         if value is not None and stated and stated[0].value != value and name not in (*columns, *vocabulary.given):
             note = (

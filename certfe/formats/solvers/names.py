@@ -37,6 +37,10 @@ _FUNCTION = re.compile(r"log|ln|err|error|std|sigma|σ", re.IGNORECASE)
 _ARGUMENT = re.compile(r"[qkr](?: ?=.*)?|Q|pi|π|\d+|.*stag.*")  # S(q) is no entropy, and C(r) no heat capacity
 _AVERAGE = re.compile(r"[<⟨](.+)[>⟩]")
 _BARE_OPERATOR = re.compile(r"S[xy]|(?:S[xyz]|[XYZ]){2,}|S[.·]S|.*(?:\(\d\)|_[{(]?i\b).*")
+_COUPLING = re.compile(
+    r"[bhg](?:[xyz0]|ext|par|perp)?|.*(?:field|coupling|anisotropy|hopping)|mu|μ|chemicalpotential"
+    r"|j(?:[\dxyzlrp'⊥∥]{0,2}|perp|par|rung|leg)|t[12p']|delta|δ|gamma|γ|alpha|α|v|lambda|λ|spin|2?s|locals|nmax"
+)
 _GREEK = {"Δ": "Delta", "δ": "delta", "μ": "mu", "γ": "gamma", "θ": "theta", "Ω": "Omega", "λ": "lambda", "α": "alpha"}
 
 
@@ -73,6 +77,15 @@ def meaning_of(bare_name: str) -> str | None:
     return _MEANING.get(bare_name)
 
 
+def is_like_a_coupling(name: str) -> bool:
+    return bool(_COUPLING.fullmatch(bare(name).partition("/")[0]))
+
+
+def is_per_site(name: str) -> bool:
+    """Whether the name says so."""
+    return bool(re.search(r"(?i)[a-z][ _]?density|per[ _]?(?:site|spin)|/ ?\(?(?:[nl]j?\b|n?site)", name))
+
+
 def _unnumbered(name: str) -> str:
     return re.sub(r"^(?:\d+[:.)]|[(\[]\d+[)\]]) *", "", name)
 
@@ -91,7 +104,7 @@ def _without_unit(name: str, vocabulary: Vocabulary) -> tuple[str, str]:
     return name, ""
 
 
-def _parameter(stem: str, vocabulary: Vocabulary) -> str | None:
+def parameter_named(stem: str, vocabulary: Vocabulary) -> str | None:
     """Its exact name beats any other meaning. Another letter case counts only where it has none."""
     spelt = re.sub(r"[$\\{}]", "", unicodedata.normalize("NFKC", stem))
     for name in (stem, _GREEK.get(spelt, spelt), spelt.replace("_", "")):
@@ -107,7 +120,7 @@ def role_of(name: str, vocabulary: Vocabulary, typed: bool = False) -> Role:
     if name.lower() in ("skip", "ignore", "-", "_", ""):
         return Role(SKIPPED)
     stem, unit = _without_unit(name[:MAX_NAME], vocabulary)
-    if parameter := _parameter(stem, vocabulary):
+    if parameter := parameter_named(stem, vocabulary):
         return Role(PARAMETER, parameter, unit)
     word, average = bare(stem), _AVERAGE.fullmatch(name)
     is_indexed = bool(re.search(r"\(\w*\d\)|_\{?(?:\d|[ij]\b)", name)) or bool(_ARGUMENT.fullmatch(unit))
@@ -123,6 +136,8 @@ def role_of(name: str, vocabulary: Vocabulary, typed: bool = False) -> Role:
     is_plain = not re.fullmatch(r"[A-Za-z]+\d+", text) and (average or _BARE_OPERATOR.fullmatch(text))
     if (typed or (is_plain and not os.path.exists(text))) and not vocabulary.why_no_operator(text):
         return Role(QUANTITY, f"<{text}>")
+    if (match := re.fullmatch(r"(?i)(.+)[_ .]s[de]", stem)) and meaning_of(bare(match[1])):
+        return Role(ERROR, bare(match[1]))
     if (match := _ERROR.fullmatch(word)) and word not in ("delta", "δ"):
         return Role(ERROR, bare("".join(match.groups(""))))
     return Role(UNKNOWN)

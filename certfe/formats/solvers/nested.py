@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from certfe.errors import BadInput
-from certfe.formats.solvers.names import AXIS, PARAMETER, QUANTITY
+from certfe.formats.solvers.names import AXIS, ERROR, PARAMETER, QUANTITY
 from certfe.formats.solvers.numbers import joined_errors
 from certfe.formats.solvers.sheets import EXAMPLE, MAX_ROWS, Roles, Sheet, named_sheet, record_sheet
 from certfe.formats.text import Row
@@ -75,6 +75,8 @@ def _runs(node: Any, path: tuple[str, ...], roles: Roles) -> list[Run]:
         return runs
     if not isinstance(node, dict):
         return [{path: _cell(node)}] if path else []
+    if path and list(node) == [str(k) for k in range(len(node))]:  # a data frame's column, by its index
+        return _runs(list(node.values()), path, roles)
     keys = {key.lower(): key for key in node}
     if path and (mean := next((keys[x] for x in _MEANS if x in keys), None)):
         error = next((node[keys[x]] for x in _ERRORS if x in keys), None)
@@ -89,8 +91,26 @@ def _runs(node: Any, path: tuple[str, ...], roles: Roles) -> list[Run]:
     if len(lengths) > 1:
         raise BadInput(f"the lists in {'.'.join(path) or 'the file'} have different lengths: {sorted(lengths)}")
     count = max(lengths, default=1)
+    _require_a_place_for_each_value(node, parts, count, roles)
     fitting = [runs for runs in parts if len(runs) in (1, count)]
     return [{key: cell for runs in fitting for key, cell in runs[k % len(runs)].items()} for k in range(count)]
+
+
+def _require_a_place_for_each_value(node: dict[str, Any], parts: list[list[Run]], count: int, roles: Roles) -> None:
+    """A bare list at one β may run over sites or sweeps, or be a value and its error."""
+
+    def kinds(is_long: bool) -> set[str]:
+        return {roles(path[-1]).kind for runs in parts if (len(runs) == count) == is_long for path in runs[0]}
+
+    for key, child in node.items() if count > 1 else ():
+        if isinstance(child, list) and child and isinstance(child[0], str) and roles(key).kind == QUANTITY:
+            if len(child) == 1 and AXIS in kinds(True):
+                raise BadInput(f"the list {key} has one value for {count} runs")
+            if len(child) > 1 and AXIS in kinds(False) and kinds(True) <= {QUANTITY, ERROR}:
+                raise BadInput(
+                    f'the list {key} has {count} values at one β; write {{"mean": …, "error": …}} '
+                    f"for one value, or leave it out with --columns '{key}=skip'"
+                )
 
 
 def _is_wanted(run: Run, roles: Roles) -> bool:

@@ -18,6 +18,8 @@ _PLUS_MINUS = re.compile(
     r"(?<=[\d.]) *+(?:±|\+/-|\+-|\\pm) *+((?:\d++(?:[.,]\d++(?=[ed]|[;\s]|$))?|\.\d++)(?:\.\d*+)?(?:[ed][+-]?\d++)?)",
     re.IGNORECASE | re.MULTILINE,
 )
+_TIMES_TEN = re.compile(r"(?<=\d) ?(?:[x×*·]|\\times) ?10(?:\^|\*\*)(?:([+-]?\d++)|[({]([+-]?\d++)[)}])")
+_WRAPPED = re.compile(r"np\.float\d\d\(([^()\s]++)\)|\((-?[\d.]++(?:e[+-]?\d++)?)[+-]0(?:\.0*+(?:e\+00)?)?j\)")
 _DECIMAL = re.compile(
     r"(?P<digits>[+-]?\d*+(?:\.(?P<places>\d*+))?)(?:\((?P<inner>[\d.]++)\))?"
     r"(?:[ed](?P<power>[+-]?\d++)|(?P<bare_power>[+-]\d{3}))?(?:\((?P<outer>[\d.]++)\)|\(\+(?P<absolute>[^()]++)\))?",
@@ -41,7 +43,11 @@ class Printed:
 
 
 def joined_errors(text: str) -> str:
-    """`0.5 ± 0.1` becomes `0.5(+0.1)`, which stays in one cell however the line is split."""
+    """`0.5 ± 0.1` becomes `0.5(+0.1)`, which stays in one cell however the line is split.
+
+    So does `5×10^-1`, as `5e-1`. Python's `np.float64(0.5)` and `(0.5+0j)` become `0.5`.
+    """
+    text = _TIMES_TEN.sub(lambda match: f"e{match[1] or match[2]}", _WRAPPED.sub(r"\1\2", text))
     return _PLUS_MINUS.sub(r"(+\1)", text)
 
 

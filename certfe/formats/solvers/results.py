@@ -11,6 +11,7 @@ from typing import Any
 from certfe.errors import BadInput, unknown
 from certfe.files import PathLike
 from certfe.formats.solvers import doubts
+from certfe.formats.solvers.blocks import with_stated_columns
 from certfe.formats.solvers.claims import Claim, Results
 from certfe.formats.solvers.columns import Column, Layout, Options, layout_of
 from certfe.formats.solvers.logs import is_log, log_sheet
@@ -23,7 +24,7 @@ from certfe.formats.solvers.numbers import (
     read_number,
     rounding_radii,
 )
-from certfe.formats.solvers.sheets import MAX_ROWS, Sheet, named_sheet, table_sheet
+from certfe.formats.solvers.sheets import MAX_ROWS, Sheet, named_sheet, table_sheets
 from certfe.formats.text import Row, read_text
 
 _NO_OPTIONS = Options()
@@ -36,7 +37,7 @@ def read_results(paths: Sequence[PathLike], options: Options = _NO_OPTIONS, enco
     for path in paths:
         text = read_text(path, encoding)
         try:
-            readers.append(_Reader(_sheet(text, options), options, str(path)))
+            readers += [_Reader(sheet, options, str(path)) for sheet in _sheets(text, options)]
         except BadInput as error:
             raise BadInput(f"{path}: {error}") from None
         if sum(len(reader.sheet.rows) for reader in readers) > MAX_ROWS:
@@ -45,7 +46,7 @@ def read_results(paths: Sequence[PathLike], options: Options = _NO_OPTIONS, enco
 
 
 def parse_results(text: str, options: Options = _NO_OPTIONS) -> Results:
-    return _results([_Reader(_sheet(text, options), options)], options)
+    return _results([_Reader(sheet, options) for sheet in _sheets(text, options)], options)
 
 
 def results_from(data: Any, options: Options = _NO_OPTIONS) -> Results:
@@ -68,16 +69,16 @@ def results_from(data: Any, options: Options = _NO_OPTIONS) -> Results:
     return _results([_Reader(replace(sheet, is_typed=is_typed), options)], options)
 
 
-def _sheet(text: str, options: Options) -> Sheet:
+def _sheets(text: str, options: Options) -> list[Sheet]:
     if is_json(uncommented := re.sub(r"(?m)^[ \t]*(?://|#).*", "", text)):
         sheet = json_sheet(uncommented, options.names, options.roles)
     elif is_log(text := joined_errors(text)):
         sheet = log_sheet(text, options.roles)
     else:
-        return table_sheet(text, options.names, options.roles)
+        return [with_stated_columns(x, options) for x in table_sheets(text, options.names, options.roles)]
     if options.names and sheet.records:
         raise BadInput("its values have names, so --columns can only rename them, as in --columns ene=energy")
-    return sheet
+    return [with_stated_columns(sheet, options)]
 
 
 def _results(readers: Sequence[_Reader], options: Options) -> Results:
@@ -93,8 +94,12 @@ def _results(readers: Sequence[_Reader], options: Options) -> Results:
     for reader in readers:
         for column in reader.layout.unused:
             unused.setdefault(column.name, []).extend(zip(reader.places, reader.sheet.cells(column.index), strict=True))
+        for column, errors in reader.layout.values if len(reader.layout.values) > 1 else ():
+            if column.meaning in ("density", "magnetization") and not errors:
+                cells = reader.sheet.cells(column.index)
+                remarks += doubts.on_conserved(column.name, list(zip(reader.places, cells, strict=True)))
         set_by_columns = [column.meaning for column in reader.layout.parameters]
-        remarks += doubts.on_heading(reader.sheet.heading, set_by_columns, options.vocabulary)
+        remarks += doubts.on_heading(reader.sheet.remarks, set_by_columns, options.vocabulary)
     remarks += doubts.on_unused(unused, options.vocabulary)
     if doubt := next((remark.doubt for remark in remarks if remark.doubt), ""):
         claims = [replace(claim, doubt=doubt) for claim in claims]
@@ -143,7 +148,8 @@ class _Reader:
         """What all the claims of a row share."""
         count, layout = len(self.sheet.names), self.layout
         if len(row.cells) < self.sheet.least_cells or any(row.cells[count:]):
-            raise BadInput(f"the row has {len(row.cells)} value(s) for {count} columns")
+            found = len(row.cells) - self.sheet.stated * (len(row.cells) > count)
+            raise BadInput(f"the row has {found} value(s) for {count - self.sheet.stated} columns")
         if (
             "".join(row.cells[:1]).lower().rstrip(":") in _SUMMARIES
             and row is self.sheet.rows[-1]
@@ -210,12 +216,12 @@ class _Reader:
             raise BadInput("the error is negative")
         if column.meaning == "free-energy" and not claim.beta:
             raise BadInput("f is infinite at β = 0")
-        doubtful = [x.name for x in (column, *self.layout.parameters) if x.unit.is_doubtful]
+        doubtful = [x.name for x in (column, self.layout.axes[0], *self.layout.parameters) if x.unit.is_doubtful]
         return replace(
             claim,
             value=value.value,
             unit=value.unit,
-            error=error,
+            error=error or None,  # exact methods fill the column with zeros
             text=value.text,
             scale=self._scale(column, dict(claim.setting)),
             doubt=f"the unit of '{doubtful[0]}' is not applied" if doubtful else "",

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from certfe.errors import BadInput
 from certfe.formats.solvers.names import AXIS, QUANTITY, SKIPPED, UNKNOWN, Role
@@ -14,6 +15,8 @@ from certfe.formats.text import Row, looks_like_number, split_table
 MAX_ROWS = 10_000
 MAX_COLUMNS = 1000
 EXAMPLE = "such as --columns beta,f or --columns T,skip,energy,error"
+_MAX_TABLES = 200
+_PROSE = ("vs", "versus", "against", "and", "of", "at", "for", "the", "is", "low", "high")
 _MAX_HEADING = 200  # lines above the data in which a header is looked for
 _TWO_WORDS = re.compile(
     r"\b(free|internal|inverse|grand|log|ln|per|heat|specific|uniform|magnetic) +"
@@ -31,7 +34,8 @@ Roles = Callable[[str], Role]
 class Sheet:
     """In a sheet of `records`, an empty cell is a value that the run did not print, and no fault.
 
-    `lines` has the line of a cell, by row and column, where that is not the row's. `heading` is the text above a table.
+    `lines` has the line of a cell, by row and column, where that is not the row's. `remarks` is the file's text with
+    only its titles and comments left. The last `stated` columns come from there.
     """
 
     names: Sequence[str]
@@ -40,7 +44,8 @@ class Sheet:
     is_typed: bool = False  # the names are the user's
     records: bool = False
     lines: Mapping[tuple[int, int], int] = field(default_factory=dict)
-    heading: str = ""
+    remarks: str = ""
+    stated: int = 0
 
     def __post_init__(self) -> None:
         _require_within_limits(self.rows)
@@ -56,13 +61,13 @@ def _require_within_limits(rows: Sequence[Row]) -> None:
         raise BadInput(f"a table has at most {MAX_ROWS} rows and {MAX_COLUMNS} columns")
 
 
-def named_sheet(names: Sequence[str], rows: Sequence[Row], counts: Collection[int], heading: str = "") -> Sheet:
+def named_sheet(names: Sequence[str], rows: Sequence[Row], counts: Collection[int], remarks: str = "") -> Sheet:
     """With the user's names. `counts` are the numbers of columns that the rows could have."""
     if len(names) not in counts:
         raise BadInput(
             f"--columns names {len(names)} column(s), but the rows have {min(counts)}; name an unwanted one 'skip'"
         )
-    return Sheet(names, rows, min(counts), is_typed=True, heading=heading)
+    return Sheet(names, rows, min(counts), is_typed=True, remarks=remarks)
 
 
 def record_sheet(records: Sequence[Mapping[str, tuple[int, str]]]) -> Sheet:
@@ -75,9 +80,46 @@ def record_sheet(records: Sequence[Mapping[str, tuple[int, str]]]) -> Sheet:
     return Sheet(names, rows, records=True, lines=lines)
 
 
-def table_sheet(text: str, names: Sequence[str], roles: Roles) -> Sheet:
+def table_sheets(text: str, names: Sequence[str], roles: Roles) -> list[Sheet]:
+    """One for each header that differs from the one before it. Lines keep their numbers."""
+    lines = _SETTINGS_LINE.sub(r"# \g<0>", _without_stray_separators(_on_one_line(text))).split("\n")
+    starts, header, after_rows = [0], list[str](), 0
+    for number, line in enumerate(lines):
+        words = _NAME.findall(_with_words_joined(line[:1000].replace('"', " ").lstrip("#%!/ \t")))
+        if any(map(looks_like_number, words)):
+            is_row = not (is_comment(line) or "=" in line) and 2 * sum(map(looks_like_number, words)) >= len(words)
+            after_rows = number + 1 if is_row else after_rows
+        elif not names and _is_header(words, header, roles):
+            if header not in ([], words) and after_rows > starts[-1] and len(words) == _width(lines, number):
+                starts.append(after_rows)
+            header = words
+        if len(starts) > _MAX_TABLES:
+            raise BadInput(f"a file has at most {_MAX_TABLES} tables")
+    # What the first table's heading states holds for the others too.
+    sheets, above = [], [""] * len(lines)
+    for start, end in pairwise([*starts, len(lines)]):
+        sheet = _table_sheet("\n" * start + "\n".join(lines[start:end]), names, roles)
+        above[start:end] = sheet.remarks.split("\n")[start:end]
+        sheets.append(replace(sheet, remarks="\n".join(above[:end])))
+    return sheets
+
+
+def _is_header(words: Sequence[str], before: Sequence[str], roles: Roles) -> bool:
+    """One that starts like the header `before` need name nothing known: its rows are still not that one's."""
+    if len(words) < 2 or any(word.lower().rstrip(".") in _PROSE for word in words):
+        return False
+    kinds = {roles(word).kind for word in words}
+    return words[:1] == before[:1] or (QUANTITY in kinds and (AXIS in kinds or UNKNOWN not in kinds))
+
+
+def _width(lines: Sequence[str], start: int) -> int:
+    """Of the next row."""
+    rows = (_NAME.findall(line) for line in lines[start : start + _MAX_HEADING] if not is_comment(line))
+    return next((len(cells) for cells in rows if any(map(looks_like_number, cells))), 0)
+
+
+def _table_sheet(text: str, names: Sequence[str], roles: Roles) -> Sheet:
     """With the user's `names`, or else those of the last line above the data that names the columns."""
-    text = _SETTINGS_LINE.sub(r"# \g<0>", _without_stray_separators(_on_one_line(text)))
     table, lines = split_table(text), text.split("\n")
     _require_within_limits(table.rows)
     count = Counter(len(row.cells) for row in table.rows).most_common(1)[0][0]
@@ -88,10 +130,11 @@ def table_sheet(text: str, names: Sequence[str], roles: Roles) -> Sheet:
     early = [row for row in heading if row.line > line and _is_data(row, lines[row.line - 1], table.rows[0])]
     headers = {row.cells for row in heading} - {row.cells for row in early}
     rows = [*early, *(row for row in table.rows if row.cells not in headers)]
-    above = "\n".join(lines[row.line - 1] for row in heading if row.line != line)
+    read = {line, *(row.line for row in rows)}
+    remarks = "\n".join("" if number in read else text for number, text in enumerate(lines, 1))
     if names:
-        return named_sheet(names, rows, counts, above)
-    return Sheet(found, rows, min(*counts, len(found)), heading=above)
+        return named_sheet(names, rows, counts, remarks)
+    return Sheet(found, rows, min(*counts, len(found)), remarks=remarks)
 
 
 def _on_one_line(text: str) -> str:
@@ -126,8 +169,11 @@ def _readings(row: Row) -> Iterator[list[str]]:
     yield list(row.cells)
     text = re.sub(r"^\s*(?:columns?|fields?)\s*[:=]", "", "\t".join(row.cells), flags=re.IGNORECASE).strip()
     yield re.split(r"[\t,;|]\s*|  +", text)
-    joined = _TWO_WORDS.sub(lambda match: f"{match[1] or ''}_", text.replace("\t", " "))
-    yield _NAME.findall(joined)
+    yield _NAME.findall(_with_words_joined(text))
+
+
+def _with_words_joined(header: str) -> str:
+    return _TWO_WORDS.sub(lambda match: f"{match[1] or ''}_", header.replace("\t", " "))
 
 
 def _header(heading: Sequence[Row], counts: Collection[int], roles: Roles) -> tuple[int, Sequence[str]]:
@@ -144,10 +190,13 @@ def _header(heading: Sequence[Row], counts: Collection[int], roles: Roles) -> tu
     return partial
 
 
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "%", "!", "//"))
+
+
 def _is_data(row: Row, line: str, model: Row) -> bool:
     """A first row of mostly words or missing values passes for a title, and must not be lost."""
     is_alike = list(map(looks_like_number, row.cells)) == list(map(looks_like_number, model.cells))
     words = [cell for cell in row.cells if cell and not looks_like_number(cell)]
     gaps = all(re.fullmatch(r"#?n/?a|none|null|missing|#.*[!?]|[-?*.]+", word, re.IGNORECASE) for word in words)
-    is_comment = line.lstrip().startswith(("#", "%", "!", "//"))
-    return (gaps or is_alike) and any(map(looks_like_number, row.cells)) and not is_comment
+    return (gaps or is_alike) and any(map(looks_like_number, row.cells)) and not is_comment(line)

@@ -47,6 +47,5 @@ def unit_of(name: str, role: Role, axis_unit: str, vocabulary: Vocabulary) -> Un
         return Unit()
     if is_physical and (role.kind == AXIS or (power == 1 and role.unit == axis_unit)):
         return Unit(note=f"The model's couplings are taken to be in {text}, like the column '{name}'; {option}.")
-    return Unit(
-        note=f"The unit '{role.unit}' of the column '{name}' is not applied; {option}.", is_doubtful=is_physical
-    )
+    # What stands in brackets may also change the quantity, as in S (bits), M (abs) or E (total).
+    return Unit(note=f"The unit '{role.unit}' of the column '{name}' is not applied; {option}.", is_doubtful=True)

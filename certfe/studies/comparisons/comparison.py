@@ -145,6 +145,8 @@ def _row(claim: Claim, judge: Judge | None, terms: Terms, by_rounding: set[Judge
         verdict, note = UNDECIDED, f"it differs as it is read, but {claim.doubt}"
     elif judge in by_rounding:
         note = _ROUNDING_NOTE
+    elif verdict == DISAGREES and _is_within_printing(judge):
+        note = "the value has too few digits for its stated error"
     elif verdict == UNDECIDED and judge.is_borderline:
         note = "the error is too close to the allowance to tell"
     elif verdict == UNDECIDED and judge.truth is None:
@@ -152,6 +154,13 @@ def _row(claim: Claim, judge: Judge | None, terms: Terms, by_rounding: set[Judge
     return ComparedRow(
         claim, verdict, judge.allowance, judge.error, judge.truth and judge.truth.as_printed(), note, is_withheld
     )
+
+
+def _is_within_printing(judge: Judge) -> bool:
+    claim = judge.claim
+    if not (claim.error and judge.error and claim.error < claim.unit / 2):
+        return False
+    return largest([judge.error]) <= claim.unit / 2 + judge.allowance
 
 
 def _notes(rows: Sequence[ComparedRow], terms: Terms, causes: Sequence[Cause]) -> Iterator[str]:
