@@ -92,6 +92,10 @@ def test_two_quantities_keep_their_own_errors(text):
     assert [(x.quantity, float(x.error)) for x in read(text).claims] == [("energy", 0.01), ("heat-capacity", 0.02)]
 
 
+def test_a_renamed_column_keeps_its_unit():
+    assert read("T h/J M\n2 0.5 0.1\n", columns="h/J=B", J=4).claims[0].setting == (("B", 2),)
+
+
 def test_an_error_of_zero_is_none_stated():
     assert read("T E err\n4 -0.04944 0.0\n").claims[0].error is None
 

@@ -206,3 +206,17 @@ def test_one_row_never_gives_a_length_unless_it_states_it():
     assert not certfe.compare(planted.family("classical"), table).causes
     (cause,) = certfe.compare(planted.family("classical"), table | {"L": [4]}).causes
     assert "open chain of 4 sites" in cause.text
+
+
+def test_the_moment_of_a_model_with_pauli_matrices_may_be_of_z():
+    # The classical chain has ⟨Z⟩ = sinh βh / √(sinh² βh + exp(-4β)); the second value is wrong either way.
+    table, classical = {"T": [4, 4], "m": [0.20235, 0.15111]}, {"g": 0, "h": "1/2"}
+    rows = certfe.compare("ising", table, parameters=classical).rows
+    assert ["--units 'm=2'" in row.note for row in rows] == [True, False]
+    for units, verdict in (("m=2", "agrees"), ("m=1", "disagrees")):
+        assert certfe.compare("ising", table, parameters=classical, units=units).rows[0].verdict == verdict
+
+
+def test_a_value_with_too_few_digits_for_its_error_is_marked():
+    (row,) = certfe.compare("heisenberg", {"T": [4], "E": ["-0.0494"], "error": ["1e-6"]}).rows
+    assert row.verdict == "disagrees" and "too few digits" in row.note

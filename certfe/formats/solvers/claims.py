@@ -32,6 +32,7 @@ class Claim:
     sites: int = 0  # the length of the solver's chain, if it is stated
     looks_rounded: bool = False
     doubt: str = ""
+    of_pauli: int = 0  # the multiple of the quantity that it is if it is of Z, where it may be
 
 
 @dataclass(frozen=True)

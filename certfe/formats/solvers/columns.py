@@ -26,12 +26,14 @@ from certfe.formats.solvers.names import (
     is_per_site,
     meaning_of,
     role_of,
+    without_unit,
 )
 from certfe.formats.solvers.numbers import Printed, looks_set, numbers_among
 from certfe.formats.solvers.sheets import EXAMPLE, Roles, Sheet
 from certfe.formats.solvers.units import GAS_CONSTANT, Unit, unit_of
 
 _KNOWN = "beta T f logZ energy entropy magnetization heat-capacity susceptibility density error skip"
+_OF_PAULI = {"magnetization": 2, "susceptibility": 4}
 _ITEM = re.compile(r"(?:\([^()]*\)|\{[^{}]*\}|\[[^\[\]]*\]|[^,])+|(?<![^,])(?![^,])")  # commas in brackets do not split
 
 
@@ -83,6 +85,8 @@ class Options:
             if key is None:
                 return found
             unit = found.unit or "".join(re.findall(r" [(\[](.*)[)\]]$", name))
+            if not unit and "/" in name:  # h/J is in units of J under any name
+                unit = without_unit(name.strip(), self.vocabulary)[1]
             return replace(self.typed_role(self.renamed[key]), unit=unit)
 
         return role
@@ -149,6 +153,9 @@ def layout_of(sheet: Sheet, options: Options) -> Layout:
         if role.kind in by_kind:
             key = options.key_for(name, options.factors)
             unit = Unit(options.factors[key]) if key else unit_of(name, role, axis_unit, options.vocabulary)
+            is_settled = key or "Sz" in options.renamed.get(options.key_for(name, options.renamed) or "", "")
+            if options.vocabulary.has_paulis and not (is_settled or "sz" in bare(name)):
+                unit = replace(unit, of_pauli=_OF_PAULI.get(role.meaning, 0))
             by_kind[role.kind].append(Column(index, name, role.meaning, unit))
     axes, quantities, parameters = by_kind[AXIS], by_kind[QUANTITY], by_kind[PARAMETER]
     _require_enough(names, axes, quantities, parameters)

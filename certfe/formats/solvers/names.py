@@ -53,6 +53,7 @@ class Vocabulary:
     why_no_operator: Callable[[str], str] = lambda _: "there is no model"
     spin: Fraction | None = None
     has_particles: bool = False
+    has_paulis: bool = False  # it is written with X, Y and Z
 
 
 @dataclass(frozen=True)
@@ -90,11 +91,11 @@ def _unnumbered(name: str) -> str:
     return re.sub(r"^(?:\d+[:.)]|[(\[]\d+[)\]]) *", "", name)
 
 
-def _without_unit(name: str, vocabulary: Vocabulary) -> tuple[str, str]:
+def without_unit(name: str, vocabulary: Vocabulary) -> tuple[str, str]:
     """`T (K)` has the unit K, and `E/NJ`, `T/J` and `βJ` have the unit J."""
     if (match := _BRACKETS.fullmatch(name)) and not _FUNCTION.fullmatch(match[1]):
         stem, unit = match[1], (match[2] or match[3] or "").strip()
-        inner = _without_unit(stem, vocabulary)
+        inner = without_unit(stem, vocabulary)
         return inner if inner[1] else (stem, unit)
     coupling = "|".join(map(re.escape, ["J", "j", *vocabulary.parameters]))
     divided = rf"(?!1/)(.+?)(?:/[NL])? ?/ ?\(?(?:[NL][ *]?)?\|?({coupling})\|?(?:[ *]?[NL])?\)?"
@@ -119,7 +120,7 @@ def role_of(name: str, vocabulary: Vocabulary, typed: bool = False) -> Role:
     name = _unnumbered(name.strip())
     if name.lower() in ("skip", "ignore", "-", "_", ""):
         return Role(SKIPPED)
-    stem, unit = _without_unit(name[:MAX_NAME], vocabulary)
+    stem, unit = without_unit(name[:MAX_NAME], vocabulary)
     if parameter := parameter_named(stem, vocabulary):
         return Role(PARAMETER, parameter, unit)
     word, average = bare(stem), _AVERAGE.fullmatch(name)

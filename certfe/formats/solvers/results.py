@@ -216,15 +216,16 @@ class _Reader:
             raise BadInput("the error is negative")
         if column.meaning == "free-energy" and not claim.beta:
             raise BadInput("f is infinite at β = 0")
-        doubtful = [x.name for x in (column, self.layout.axes[0], *self.layout.parameters) if x.unit.is_doubtful]
+        of_units = [x.unit.doubt for x in (column, self.layout.axes[0], *self.layout.parameters)]
         return replace(
             claim,
             value=value.value,
             unit=value.unit,
             error=error or None,  # exact methods fill the column with zeros
             text=value.text,
+            of_pauli=column.unit.of_pauli,
             scale=self._scale(column, dict(claim.setting)),
-            doubt=f"the unit of '{doubtful[0]}' is not applied" if doubtful else "",
+            doubt=next(filter(None, of_units), ""),
         )
 
 

@@ -26,7 +26,8 @@ class Unit:
     coupling: str = ""
     power: int = 0
     note: str = ""
-    is_doubtful: bool = False
+    doubt: str = ""
+    of_pauli: int = 0  # the factor if the column is of Z and not of Sz, where nothing says which
 
 
 def unit_of(name: str, role: Role, axis_unit: str, vocabulary: Vocabulary) -> Unit:
@@ -48,4 +49,5 @@ def unit_of(name: str, role: Role, axis_unit: str, vocabulary: Vocabulary) -> Un
     if is_physical and (role.kind == AXIS or (power == 1 and role.unit == axis_unit)):
         return Unit(note=f"The model's couplings are taken to be in {text}, like the column '{name}'; {option}.")
     # What stands in brackets may also change the quantity, as in S (bits), M (abs) or E (total).
-    return Unit(note=f"The unit '{role.unit}' of the column '{name}' is not applied; {option}.", is_doubtful=True)
+    note = f"The unit '{role.unit}' of the column '{name}' is not applied; {option}."
+    return Unit(note=note, doubt=f"the unit of '{name}' is not applied")

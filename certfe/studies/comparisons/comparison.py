@@ -143,6 +143,8 @@ def _row(claim: Claim, judge: Judge | None, terms: Terms, by_rounding: set[Judge
     verdict, note, is_withheld = judge.verdict, "", judge.verdict == DISAGREES and bool(claim.doubt)
     if is_withheld:
         verdict, note = UNDECIDED, f"it differs as it is read, but {claim.doubt}"
+    elif verdict == DISAGREES and _fits_pauli(judge):
+        note = f"if it is of Z and not of Sz, say so with --units '{claim.column}={claim.of_pauli}'"
     elif judge in by_rounding:
         note = _ROUNDING_NOTE
     elif verdict == DISAGREES and _is_within_printing(judge):
@@ -154,6 +156,15 @@ def _row(claim: Claim, judge: Judge | None, terms: Terms, by_rounding: set[Judge
     return ComparedRow(
         claim, verdict, judge.allowance, judge.error, judge.truth and judge.truth.as_printed(), note, is_withheld
     )
+
+
+def _fits_pauli(judge: Judge) -> bool:
+    """Who writes a model with Pauli matrices often measures Z, and not Sz."""
+    factor, value = judge.claim.of_pauli, judge.claim.value
+    if not (factor and judge.error and judge.error.width < abs(judge.error.midpoint) / 4):
+        return False
+    miss = value - factor * (value - judge.error.midpoint)
+    return abs(miss) <= 3 * judge.allowance + factor * judge.error.width / 2
 
 
 def _is_within_printing(judge: Judge) -> bool:

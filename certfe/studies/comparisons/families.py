@@ -69,6 +69,7 @@ class Family:
             self._why_no_operator,
             Fraction(chain.sites[0].dim - 1, 2),
             has_particles or re.search(r"\bn_", chain.description) is not None,
+            re.search(r"\b[XYZ]_", chain.description) is not None and chain.sites[0].dim == 2,
         )
 
     def _stated(self) -> dict[str, Any]:
@@ -145,7 +146,8 @@ class Family:
             *self._observable(name, setting).notes
         }
         if is_assumed and any(chain.dim % factor == 0 for factor in range(2, chain.dim)):
-            return f"a site may be no {in_words(chain.sites)}: give --spin, --kind or --columns NAME=OPERATOR_FILE"
+            options = "--spin (1/2,1/2 for a rung), --kind or --columns NAME=OPERATOR_FILE"
+            return f"a site may be no {in_words(chain.sites)}: give {options}"
         return ""
 
 
