@@ -143,8 +143,12 @@ def _row(claim: Claim, judge: Judge | None, terms: Terms, by_rounding: set[Judge
     verdict, note, is_withheld = judge.verdict, "", judge.verdict == DISAGREES and bool(claim.doubt)
     if is_withheld:
         verdict, note = UNDECIDED, f"it differs as it is read, but {claim.doubt}"
+    elif verdict == DISAGREES and _fits_pauli(judge):
+        note = f"if it is of Z and not of Sz, say so with --units '{claim.column}={claim.of_pauli}'"
     elif judge in by_rounding:
         note = _ROUNDING_NOTE
+    elif verdict == DISAGREES and _is_within_printing(judge):
+        note = "the value has too few digits for its stated error"
     elif verdict == UNDECIDED and judge.is_borderline:
         note = "the error is too close to the allowance to tell"
     elif verdict == UNDECIDED and judge.truth is None:
@@ -152,6 +156,22 @@ def _row(claim: Claim, judge: Judge | None, terms: Terms, by_rounding: set[Judge
     return ComparedRow(
         claim, verdict, judge.allowance, judge.error, judge.truth and judge.truth.as_printed(), note, is_withheld
     )
+
+
+def _fits_pauli(judge: Judge) -> bool:
+    """Who writes a model with Pauli matrices often measures Z, and not Sz."""
+    factor, value = judge.claim.of_pauli, judge.claim.value
+    if not (factor and judge.error and judge.error.width < abs(judge.error.midpoint) / 4):
+        return False
+    miss = value - factor * (value - judge.error.midpoint)
+    return abs(miss) <= 3 * judge.allowance + factor * judge.error.width / 2
+
+
+def _is_within_printing(judge: Judge) -> bool:
+    claim = judge.claim
+    if not (claim.error and judge.error and claim.error < claim.unit / 2):
+        return False
+    return largest([judge.error]) <= claim.unit / 2 + judge.allowance
 
 
 def _notes(rows: Sequence[ComparedRow], terms: Terms, causes: Sequence[Cause]) -> Iterator[str]:
