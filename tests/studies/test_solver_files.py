@@ -13,6 +13,7 @@ import pytest
 import certfe
 from certfe import BadInput, Enclosure, models
 from certfe.cli.main import main
+from certfe.formats.solvers.results import parse_results
 from certfe.studies import quantities
 from certfe.studies.comparisons.statistics import statistics_of
 from certfe.thermo import chart
@@ -122,6 +123,20 @@ def test_the_site_of_a_bare_matrix_is_asked_for(run, tmp_path):
     assert found.verdicts == ["undecided"] and "spin 3/2" in found.operators["magnetization"]
     np.savetxt(tmp_path / "rung.txt", np.diag([1, 0, 0, -1]))
     assert run(f"ladder_term.txt ladder_moment.dat --columns M={tmp_path / 'rung.txt'}").verdicts == ["agrees"]
+    (row,) = run("ladder_term.txt ladder_moment.dat --spin 1/2,1/2 --time-limit 5").rows
+    assert "--units 'M=2'" in row["note"]
+
+
+def test_a_fixed_filling_casts_a_doubt_unless_it_is_the_models():
+    rows = certfe.compare("t_v", {"beta": [0.25], "filling": [0.25], "E": [-0.09]}, 1e-3, parameters={"V": 0}).rows
+    assert [(row.verdict, "fix the filling" in row.note) for row in rows] == [("undecided", True)] * 2
+    rows = certfe.compare("t_v", {"beta": [0.25], "filling": [0.5], "E": [-0.09]}, 1e-3, parameters={"V": 0}).rows
+    assert [row.verdict for row in rows] == ["agrees", "disagrees"]
+
+
+def test_a_staggered_susceptibility_in_json_is_not_the_uniform_one():
+    found = parse_results('{"beta": 0.25, "energy": -0.05, "staggered": {"chi": 0.0794}}')
+    assert [claim.quantity for claim in found.claims] == ["energy"]
 
 
 def test_the_density_of_fermions():

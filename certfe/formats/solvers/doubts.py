@@ -54,10 +54,14 @@ def on_unused(cells: Mapping[str, Sequence[tuple[object, str]]], vocabulary: Voc
             yield Remark(note, f"the column '{name}' may change the model" if is_coupling or not is_harmless else "")
 
 
+def is_round(value: Fraction, error: Fraction | None) -> bool:
+    return error is None and value.denominator <= 20
+
+
 def on_conserved(name: str, column: Sequence[tuple[object, str]]) -> Iterator[Remark]:
     """A density or a magnetisation may label the sector that a solver was kept in."""
     numbers = numbers_among([cell for _, cell in column])
-    is_simple = all(x.error is None and x.value.denominator <= 20 for x in numbers)
+    is_simple = all(is_round(x.value, x.error) for x in numbers)
     if is_simple and len({x.value for x in numbers}) > 1 and len(set(column)) > len({place for place, _ in column}):
         note = (
             f"The column '{name}' has round numbers that vary at fixed β, as if it fixed a sector. The truth is that "

@@ -14,6 +14,7 @@ from certfe.formats.solvers.numbers import joined_errors
 from certfe.formats.solvers.sheets import EXAMPLE, MAX_ROWS, Roles, Sheet, named_sheet, record_sheet
 from certfe.formats.text import Row
 
+_QUALIFIER = re.compile(r"(?i)stag|transverse|imaginary")  # what stands under such a key is another quantity
 _MEANS, _ERRORS = ("mean", "value", "avg", "average"), ("error", "err", "stderr", "std_error", "sem", "sigma")
 
 Run = dict[tuple[str, ...], str]  # cells, by the keys that lead to them
@@ -39,11 +40,14 @@ def json_sheet(text: str, names: Sequence[str], roles: Roles) -> Sheet:
         raise BadInput("the JSON is nested too deeply") from None
     # A key that stands in two places of one run keeps its path, so that neither is chosen in silence.
     twice = {key for run in runs for key, count in Counter(path[-1] for path in run).items() if count > 1}
+
+    def name(path: tuple[str, ...]) -> str:
+        if qualifier := next((key for key in path[:-1] if _QUALIFIER.search(key)), None):
+            return f"{qualifier}.{path[-1]}"
+        return ".".join(path[-2:]) if path[-1] in twice else path[-1]
+
     return record_sheet(
-        [
-            {".".join(path[-2:]) if path[-1] in twice else path[-1]: (number, cell) for path, cell in run.items()}
-            for number, run in enumerate(runs, 1)
-        ]
+        [{name(path): (number, cell) for path, cell in run.items()} for number, run in enumerate(runs, 1)]
     )
 
 

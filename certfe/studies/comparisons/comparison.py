@@ -12,6 +12,7 @@ from certfe.budget import announce, limited_to, now, progress, seconds_left, tim
 from certfe.errors import BadInput
 from certfe.formats.own.records import decimal_text
 from certfe.formats.solvers.claims import Claim, Results
+from certfe.formats.solvers.doubts import is_round
 from certfe.studies.comparisons.causes import Cause, likely_causes, most_telling
 from certfe.studies.comparisons.families import Family
 from certfe.studies.comparisons.judges import Judge
@@ -84,12 +85,14 @@ def compare_results(family: Family, results: Results, terms: Terms) -> Compariso
         turns = Turns(list(judges.values()))
         for share in (1, _LAST_RESERVE):  # the rows get back what the search for a cause does not use
             turns.run(share * reserve)
+            _doubt_fixed_fillings(list(judges.values()))
             diagnosis.update(list(judges.values()))
         _resolve_deviations(list(judges.values()))
     except KeyboardInterrupt:
         interrupted = True
     for judge in judges.values():
         judge.update()
+    _doubt_fixed_fillings(list(judges.values()))
     rows = [
         ComparedRow(claim, UNDECIDED, note=f"not compared: {problems[number]}", needs_user=True)
         if number in problems
@@ -107,6 +110,16 @@ def compare_results(family: Family, results: Results, terms: Terms) -> Compariso
         {name: family.in_words(name, setting) for name, setting in operators.items()},
         statistics_of(deviations),
     )
+
+
+def _doubt_fixed_fillings(judges: Sequence[Judge]) -> None:
+    """A round density that is not the truth is more likely a setting of the solver than its result."""
+    round_ones = (x for x in judges if x.claim.quantity == "density" and is_round(x.claim.value, x.claim.error))
+    fixed = {(x.claim.file, x.claim.setting) for x in round_ones if x.verdict == DISAGREES}
+    for judge in judges:
+        if (judge.claim.file, judge.claim.setting) in fixed and not judge.claim.doubt:
+            doubt = "the solver may fix the filling, and here the chemical potential sets it: -p mu=…"
+            judge.claim = replace(judge.claim, doubt=doubt)
 
 
 def _narrow(judge: Judge, goal: Fraction, seconds: float) -> None:
@@ -143,7 +156,9 @@ def _row(claim: Claim, judge: Judge | None, terms: Terms, by_rounding: set[Judge
     verdict, note, is_withheld = judge.verdict, "", judge.verdict == DISAGREES and bool(claim.doubt)
     if is_withheld:
         verdict, note = UNDECIDED, f"it differs as it is read, but {claim.doubt}"
-    elif verdict == DISAGREES and _fits_pauli(judge):
+    elif verdict == DISAGREES and _fits(judge, cell := max(judge.truths.chain.group, len(judge.truths.chain.legs))):
+        note = f"if it is per cell of {cell} sites, say so with --units '{claim.column}={cell}'"
+    elif verdict == DISAGREES and _fits(judge, claim.of_pauli):
         note = f"if it is of Z and not of Sz, say so with --units '{claim.column}={claim.of_pauli}'"
     elif judge in by_rounding:
         note = _ROUNDING_NOTE
@@ -158,10 +173,10 @@ def _row(claim: Claim, judge: Judge | None, terms: Terms, by_rounding: set[Judge
     )
 
 
-def _fits_pauli(judge: Judge) -> bool:
-    """Who writes a model with Pauli matrices often measures Z, and not Sz."""
-    factor, value = judge.claim.of_pauli, judge.claim.value
-    if not (factor and judge.error and judge.error.width < abs(judge.error.midpoint) / 4):
+def _fits(judge: Judge, factor: int) -> bool:
+    """Whether the value looks like this multiple of the truth, as it does by another common convention."""
+    value = judge.claim.value
+    if not (factor > 1 and judge.error and judge.error.width < abs(judge.error.midpoint) / 4):
         return False
     miss = value - factor * (value - judge.error.midpoint)
     return abs(miss) <= 3 * judge.allowance + factor * judge.error.width / 2

@@ -55,25 +55,28 @@ def _draw(rows: Sequence[ComparedRow], values: Any, errors: Any) -> None:
             values.plot([x for x, _ in chosen], [_float(row.claim.value) for _, row in chosen], label=verdict, **style)
             for x, error in ((x, row.error) for x, row in chosen if row.error):
                 errors.plot([x, x], [_float(error.lower), _float(error.upper)], "_-", color=colour, markersize=4)
-    for label, curve in curves.items():
-        _band(values, [(x, row.truth.lower, row.truth.upper) for x, row in curve if row.truth], "proved")
-        _band(errors, [(x, -row.allowance, row.allowance) for x, row in curve if row.allowance], "allowance")
-        if label and 1 < len(curves) <= _MOST_LABELS:
-            values.annotate(label, (curve[-1][0], _float(curve[-1][1].claim.value)), fontsize="x-small", ha="right")
+    is_labelled = 1 < len(curves) <= _MOST_LABELS
+    for number, (label, curve) in enumerate(curves.items()):
+        truths = [(x, row.truth.lower, row.truth.upper) for x, row in curve if row.truth]
+        _band(values, truths, *((f"proved, {label}", f"C{(number + 2) % 10}") if is_labelled else ("proved", "grey")))
+        allowances = [(x, -row.allowance, row.allowance) for x, row in curve if row.allowance]
+        _band(errors, allowances, "allowance", "grey", 0.3 / min(len(curves), _MOST_LABELS))
     _scale(points, errors)
     errors.set(xlabel=along, ylabel="value - truth")
     for panel in (values, errors):
         entries = dict(zip(*reversed(panel.get_legend_handles_labels()), strict=True))
         if entries:
-            panel.legend(entries.values(), entries, fontsize="small")
+            panel.legend(entries.values(), entries, fontsize="small", loc="best" if panel is values else "upper right")
 
 
-def _band(panel: Any, band: Sequence[tuple[float, Fraction, Fraction]], label: str) -> None:
+def _band(
+    panel: Any, band: Sequence[tuple[float, Fraction, Fraction]], label: str, colour: str, alpha: float = 0.4
+) -> None:
     if band:
         x, lower, upper = zip(*((at, _float(low), _float(high)) for at, low, high in band), strict=True)
-        panel.fill_between(x, lower, upper, color="grey", alpha=0.3, label=label, zorder=0)
-        if label == "proved" or len(band) == 1:
-            panel.vlines(x, lower, upper, color="grey", zorder=1)
+        panel.fill_between(x, lower, upper, color=colour, alpha=alpha, label=label, zorder=0)
+        if label != "allowance" or len(band) == 1:
+            panel.vlines(x, lower, upper, color=colour, zorder=1)
 
 
 def _scale(points: Sequence[tuple[float, ComparedRow]], errors: Any) -> None:
