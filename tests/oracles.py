@@ -32,6 +32,17 @@ HEISENBERG = {
     ]
 }
 
+# (quantity, beta) -> its value for S.S, by central differences of the same solution.
+HEISENBERG_DERIVATIVES = {
+    (quantity, beta): Fraction(value)
+    for beta, *values in [
+        (1, "-0.204651603008681085449002", "0.188650054749601049411436", "0.136542648789304758727478"),
+        (2, "-0.341408318181326029905765", "0.348993939933092499976073", "0.144074427177463662484697"),
+        (5, "-0.428398186841303851781392", "0.162348267336873695677598", "0.121030924686917437962550"),
+    ]
+    for quantity, value in zip(("energy", "heat-capacity", "susceptibility"), values, strict=True)
+}
+
 # beta -> f of S.S in the cold, to about 1e-14 only: a numerical solution of Klümper's integral equations.
 COLD_HEISENBERG = {32: Fraction("-0.44347365266689"), 50: Fraction("-0.44328078815848")}
 

@@ -41,7 +41,7 @@ def key(entry):
 def test_it_follows_the_recipe_and_stays_small():
     planned = [key(entry) for quantity in QUANTITIES for entry in recipe(quantity)]
     assert len(recipe()) >= 150 and len(set(planned)) == len(planned)
-    assert set(map(key, recipe())) <= set(map(key, ALL)) <= set(planned)
+    assert list(map(key, ALL)) == planned
     assert sum(entry.width <= 1e-10 for entry in certfe.table()) >= 100
     files = {index_of(SHIPPED, x.quantity) for x in ALL} | {x.certificate for x in ALL if x.certificate}
     assert set(SHIPPED.iterdir()) == files
@@ -76,12 +76,27 @@ def test_a_look_up_that_found_one_row_still_finds_just_that_row(entries):
 @pytest.mark.parametrize("J, B, beta", oracles.HEISENBERG)
 def test_it_holds_the_bethe_ansatz_values(J, B, beta):
     (entry,) = certfe.table("heisenberg", beta, J=J, B=B, spin=0.5)
-    assert_encloses(entry, oracles.heisenberg(beta, J, B), 1e-3 if B and beta > 2 else 1e-6)
+    assert_encloses(entry, oracles.heisenberg(beta, J, B), 1e-7 if beta > 5 else 1e-10)
+
+
+@pytest.mark.parametrize("quantity, beta", oracles.HEISENBERG_DERIVATIVES)
+def test_it_holds_the_derivatives_of_the_bethe_ansatz(quantity, beta):
+    (entry,) = certfe.table("heisenberg", beta, quantity=quantity, spin=0.5)
+    assert_encloses(entry, oracles.HEISENBERG_DERIVATIVES[quantity, beta], 1e-6)
+
+
+def test_each_energy_lies_between_the_chords_of_its_chain():
+    for energy in certfe.table(quantity="energy"):
+        rows = certfe.table(energy.model, **energy.parameters)
+        (here,) = (x for x in rows if x.beta == energy.beta)
+        for other in (x for x in rows if x is not here):
+            chord = (other.beta * other.lower - here.beta * here.upper) / (other.beta - here.beta)
+            assert chord < energy.lower if other.beta > here.beta else energy.upper < chord
 
 
 def test_every_certificate_is_about_its_row():
     certified = [entry for entry in ALL if entry.certificate]
-    assert len(certified) >= 20
+    assert len(certified) >= 150
     for entry in certified:
         entry.require_matching_certificate()
     for change in (
