@@ -12,7 +12,7 @@ from certfe.balls.scalars import approx_log2
 from certfe.bounds.verdicts import AGREES, DISAGREES
 from certfe.budget import announce, limited_to, now, progress, seconds_left
 from certfe.studies.comparisons.judges import Judge
-from certfe.studies.quantities import ON_CURVE, SHARED
+from certfe.studies.quantities import ON_CURVE, SHARED, Quantity, Truths
 
 _FIRST_SECONDS, _GROWTH, _LONGEST_SECONDS = 1.5, 4, 10**6
 _MEMORY = 0.9  # a row that was quick says little of the next, which may need a larger bath
@@ -21,9 +21,10 @@ _CROWD, _FINENESS = 6, 4  # in an octave with this many rows, each proof is made
 
 @dataclass
 class _Series:
-    """The rows of one quantity of one chain."""
+    """The rows of one quantity of one chain. The entropy counts as the energy, whose proof it needs."""
 
     failures: dict[Judge, int] = field(default_factory=dict)  # of the open rows whose turn was too short
+    given: dict[Judge, float] = field(default_factory=dict)  # the length of each row's latest turn
     spent: dict[Judge, float] = field(default_factory=dict)
     seconds: float = 0.0  # that the recent successes took, with all their turns
     agrees: bool = False  # whether the latest did
@@ -48,17 +49,19 @@ class Turns:
 
     Octaves of β go from warm to cold, and each is bisected. A row that its neighbours' proofs have settled by then
     costs nothing, so the number of proofs follows the range of β and the allowance, and not the number of rows.
-    Cold rows are the harder ones, so a row waits the longer, the more warmer rows of its series have failed.
+    Cold rows are the harder ones, so a row waits the longer, the more warmer rows of its series have failed. A failure
+    stops counting once another row has needed more time than that turn had.
     """
 
     def __init__(self, judges: Sequence[Judge]) -> None:
         self.refuted = any(judge.verdict == DISAGREES for judge in judges)
         self._queue: list[_Place] = []
-        rows: dict[object, list[Judge]] = {}
+        self._series: dict[object, _Series] = {}
+        rows: dict[tuple[Truths, Quantity], list[Judge]] = {}
         for judge in sorted((x for x in judges if x.is_open), key=lambda x: x.claim.beta, reverse=True):
             rows.setdefault((judge.truths, judge.quantity), []).append(judge)
-        for members in rows.values():
-            series = _Series()
+        for (truths, quantity), members in rows.items():
+            series = self._series.setdefault((truths, "energy" if quantity == "entropy" else quantity), _Series())
             for octave, group in groupby(members, _octave):
                 crowd = list(group)
                 served = len(crowd) if crowd[0].quantity in SHARED else 1
@@ -78,6 +81,7 @@ class Turns:
                 heapq.heappush(self._queue, place)
             else:
                 self._stop_waiting_for(judge, series)
+                self._forgive_turns_under(0 if judge.is_open else series.spent.get(judge, 0))
             self.refuted |= judge.verdict == DISAGREES
 
     def _stop_waiting_for(self, judge: Judge, series: _Series) -> None:
@@ -87,14 +91,19 @@ class Turns:
                     place.level = series.level(place.judge)
             heapq.heapify(self._queue)
 
+    def _forgive_turns_under(self, seconds: float) -> None:
+        for series in self._series.values() if seconds else ():
+            for judge in [x for x in series.failures if series.given[x] < seconds]:
+                self._stop_waiting_for(judge, series)
+
     def _take_turn(self, place: _Place, left: float) -> bool:
         """Whether the row needs another."""
         judge, series = place.judge, place.series
         failed = series.failures.get(judge, 0)
         announce(f"line {judge.claim.line}, {judge.claim.quantity} ({len(self._queue) + 1} waiting)")
         first = max(_FIRST_SECONDS * max(place.crowd / _CROWD, 1), _GROWTH * series.seconds)
-        seconds = min(first * _GROWTH ** min(failed, 20), _LONGEST_SECONDS)
-        seconds = min(seconds, left / 2 if self._queue and not failed else left)
+        seconds = min(max(first, _GROWTH * series.given.get(judge, 0)), _LONGEST_SECONDS)
+        seconds = series.given[judge] = min(seconds, left / 2 if self._queue and not failed else left)
         began, width = now(), judge.width
         with limited_to(seconds), progress(lambda _: None):
             is_finer = place.crowd >= _CROWD and judge.quantity in ON_CURVE and failed < 2
