@@ -90,9 +90,9 @@ def test_temple_needs_the_gap():
     assert width(bounds) < 0.02
 
 
-@pytest.mark.parametrize("y", [arb(9), arb(14), arb(8.9, 0.2)])
-def test_temple_is_withheld_unless_the_gap_is_proved(y):
-    assert temple(arb(2), arb(5), y) is None
+@pytest.mark.parametrize("mu, y", [(arb(2), arb(9)), (arb(2), arb(14)), (arb(2), arb(8.9, 0.2)), (arb(2, 0.1), arb(9))])
+def test_temple_is_withheld_unless_the_gap_is_proved(mu, y):
+    assert temple(mu, arb(5), y) is None
 
 
 def test_without_a_gap_the_ring_still_bounds():
