@@ -48,7 +48,7 @@ def no_large_array(monkeypatch):
 def test_the_largest_terms_get_an_interval_that_both_readers_accept(command, inside, no_large_array, capsys, tmp_path):
     path, began = str(tmp_path / "proof.json"), time.process_time()
     assert main([*command, *LIMITS, "--json", "--certificate", path]) == 0
-    assert time.process_time() - began < 6
+    assert time.process_time() - began < 4
     found = json.loads(capsys.readouterr().out)
     assert float(found["lower"]) < inside < float(found["upper"])
     assert main(["verify", path]) == check([path]) == 0

@@ -122,9 +122,8 @@ def test_the_site_of_a_bare_matrix_is_asked_for(run, tmp_path):
     found = run("ladder_term.txt ladder_moment.dat --time-limit 1")
     assert found.verdicts == ["undecided"] and "spin 3/2" in found.operators["magnetization"]
     np.savetxt(tmp_path / "rung.txt", np.diag([1, 0, 0, -1]))
-    files = "ladder_term.txt ladder_moment.dat --sigmas 20"
-    assert run(f"{files} --columns M={tmp_path / 'rung.txt'}").verdicts == ["agrees"]
-    (row,) = run(f"{files} --spin 1/2,1/2 --time-limit 5").rows
+    assert run(f"ladder_term.txt ladder_moment.dat --columns M={tmp_path / 'rung.txt'}").verdicts == ["agrees"]
+    (row,) = run("ladder_term.txt ladder_moment.dat --spin 1/2,1/2 --time-limit 5").rows
     assert "--units 'M=2'" in row["note"]
 
 
