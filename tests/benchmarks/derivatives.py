@@ -8,7 +8,9 @@ import tempfile
 import time
 from fractions import Fraction
 
-from run import ENERGIES, ROOT, commands, measure
+from run import ROOT, commands, measure
+
+import oracles
 
 POINTS = [  # a command, and the seconds that it is allowed
     ("observe heisenberg energy --beta 1 --width 1e-16", 30),
@@ -22,7 +24,6 @@ POINTS = [  # a command, and the seconds that it is allowed
     ("observe j1j2 heat-capacity --step 0 --beta 2 --width 5e-4", 180),
 ]
 SWEEP = "sweep heisenberg --quantity heat-capacity --beta 1/4:4:40 --width 1e-5"
-HEAT_CAPACITIES = {1: 0.188650054749601049411436, 5: 0.162348267336873695677598}  # Heisenberg, by the Bethe ansatz
 # TeNPy's step, bond dimension and cutoff, and the relative change of β for a central difference
 SETTINGS = [(0.25, 32, 1e-6, 0.03), (0.1, 64, 1e-8, 3e-3), (0.05, 128, 1e-10, 1e-3)]
 
@@ -58,8 +59,9 @@ def tenpy(only):
         + "|---" * 6
         + "|"
     )
-    for quantity, values in (("energy", ENERGIES), ("heat-capacity", HEAT_CAPACITIES)):
-        for beta, exact in values.items():
+    for quantity in ("energy", "heat-capacity"):
+        for beta in (1, 5):
+            exact = float(oracles.HEISENBERG_DERIVATIVES[quantity, beta])
             line = f"observe heisenberg {quantity} --beta {beta}" + " --step 0" * (quantity != "energy")
             for settings in SETTINGS if only in line else ():
                 began = time.perf_counter()

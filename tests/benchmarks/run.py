@@ -81,7 +81,6 @@ COMMANDS = {  # a command, and the seconds that it is allowed
         ("marginal xy --beta 5 --sites 3 --edge --width 1e-4", 30),
     ],
 }
-ENERGIES = {1: -0.20465160300868108545, 5: -0.42839818684130385178}  # Heisenberg, by the Bethe ansatz
 
 
 def measure(arguments, program=("-m", "certfe"), **environment):

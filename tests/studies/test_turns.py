@@ -1,22 +1,12 @@
 """The order in which rows get time, on a clock that only the rows advance."""
 
-from contextlib import contextmanager
 from fractions import Fraction
 from types import SimpleNamespace
 
 import pytest
 
+from certfe import budget
 from certfe.studies.comparisons import turns
-
-
-class Clock:
-    def __init__(self, seconds):
-        self.time, self.end = 0.0, seconds
-
-    @contextmanager
-    def limited_to(self, seconds):
-        self.turn = seconds
-        yield
 
 
 class Row:
@@ -32,18 +22,18 @@ class Row:
         pass
 
     def decide(self, fineness, at_once):
-        self.clock.time += min(self.needs, self.clock.turn)
-        if self.needs <= self.clock.turn:
+        turn = budget.seconds_left()
+        self.clock.time += min(self.needs, turn)
+        if self.needs <= turn:
             self.is_open, self.verdict = False, "agrees"
 
 
 @pytest.fixture
 def clock(monkeypatch):
-    clock = Clock(200)
-    monkeypatch.setattr(turns, "now", lambda: clock.time)
-    monkeypatch.setattr(turns, "seconds_left", lambda: round(clock.end - clock.time, 3))
-    monkeypatch.setattr(turns, "limited_to", clock.limited_to)
-    return clock
+    clock = SimpleNamespace(time=0.0)
+    monkeypatch.setattr(budget, "_clock", lambda: clock.time)
+    with budget.limited_to(200):
+        yield clock
 
 
 def test_rows_that_just_miss_a_short_turn_do_not_wait_for_the_long_turns_of_hopeless_ones(clock):

@@ -15,6 +15,7 @@ from certfe.cli.main import main
 from certfe.thermo import Atlas, chart, pool
 from certfe.thermo.nodes import Job
 
+import oracles
 from helpers import assert_encloses
 
 SZ = np.diag([0.5, -0.5])
@@ -32,16 +33,12 @@ def one_core(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("quantity", "step", "width", "value"),
-    [
-        ("energy", None, "1e-9", "-0.204651603008681085449002"),
-        ("heat-capacity", 0, "1e-5", "0.188650054749601049411436"),
-        ("susceptibility", 0, "1e-5", "0.136542648789304758727478"),
-    ],
+    ("quantity", "step", "width"),
+    [("energy", None, "1e-9"), ("heat-capacity", 0, "1e-5"), ("susceptibility", 0, "1e-5")],
 )
-def test_heisenberg_has_most_of_the_digits(quantity, step, width, value):
+def test_heisenberg_has_most_of_the_digits(quantity, step, width):
     found = certfe.observe(models.heisenberg(), quantity, 1, width, step=step)
-    assert_encloses(found, Fraction(value), Fraction(width))
+    assert_encloses(found, oracles.HEISENBERG_DERIVATIVES[quantity, 1], Fraction(width))
     assert Fraction(found.details["analytic"][0]["radius"]) > 0.2
 
 
@@ -145,7 +142,7 @@ def test_ctrl_c_before_any_interval_has_nothing_to_show():
 def test_a_width_out_of_reach_gives_the_best_in_time():
     with pytest.raises(certfe.WidthNotReached, match="a few digits fewer") as missed:
         certfe.observe(models.heisenberg(), "heat-capacity", 1, "1e-90", step=0, time_limit=3)
-    assert_encloses(missed.value.enclosure, Fraction("0.188650054749601049411436"), 0.1)
+    assert_encloses(missed.value.enclosure, oracles.HEISENBERG_DERIVATIVES["heat-capacity", 1], 0.1)
 
 
 def test_a_negative_step_is_refused(capsys):

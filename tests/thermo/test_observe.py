@@ -34,8 +34,8 @@ def chain_of(hops, field):
 @pytest.mark.parametrize(
     ("field", "quantity", "beta", "width", "value"),
     [
-        (0, "energy", 1, 1e-4, "-0.20465160300868108545"),
-        (0, "energy", 5, 2e-2, "-0.42839818684130385178"),
+        (0, "energy", 1, 1e-4, oracles.HEISENBERG_DERIVATIVES["energy", 1]),
+        (0, "energy", 5, 2e-2, oracles.HEISENBERG_DERIVATIVES["energy", 5]),
         ("1/2", "magnetisation", 1, 1e-4, "0.06830470499062338762"),
         (0, "ground-energy", None, 8e-2, 0.25 - math.log(2)),
     ],

@@ -81,7 +81,8 @@ class Turns:
                 heapq.heappush(self._queue, place)
             else:
                 self._stop_waiting_for(judge, series)
-                self._forgive_turns_under(0 if judge.is_open else series.spent.get(judge, 0))
+                if not judge.is_open and judge in series.spent:
+                    self._forgive_turns_under(series.spent[judge])
             self.refuted |= judge.verdict == DISAGREES
 
     def _stop_waiting_for(self, judge: Judge, series: _Series) -> None:
@@ -92,7 +93,7 @@ class Turns:
             heapq.heapify(self._queue)
 
     def _forgive_turns_under(self, seconds: float) -> None:
-        for series in self._series.values() if seconds else ():
+        for series in self._series.values():
             for judge in [x for x in series.failures if series.given[x] < seconds]:
                 self._stop_waiting_for(judge, series)
 
