@@ -99,7 +99,7 @@ class Slope(ABC):
         for offset, share in ((step, 0.55), (-step, 1)):
             with time_share(share):
                 self._probe(offset, error)
-        if len(self.probes) == before + 2:
+        if len(self.probes) == before + 2 and seconds_left() > 0:  # a round that was cut short teaches nothing
             self._tried.append((step, error))
             width = self._chord(self.probes[-1]) - self._chord(self.probes[-2])
             bend = max(width - 2 * error * weight / step, width / 4)

@@ -7,17 +7,19 @@ import subprocess
 import sys
 from fractions import Fraction
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from exact_states import fermion_energy, fermion_mean, holds, hopping_terms
 
 import certfe
-from certfe import Chain, models
+from certfe import Chain, budget, models
 from certfe.budget import limited_to
 from certfe.cli.main import main
 from certfe.planner import Planner
 from certfe.thermo import observer
+from certfe.thermo.centre import Centre
 
 import oracles
 
@@ -108,6 +110,30 @@ def test_an_observer_resumes_and_shares_a_planner():
     coarse, fine = worker.refine(Fraction(1, 100)), worker.refine(Fraction(1, 10**4))
     assert fine in coarse and holds(fine, fermion_energy([-0.5], 0, 1), 1e-4)
     assert planner.enclosure.width < 1e-6
+
+
+@pytest.mark.parametrize("cuts", [1, 2, 3])
+def test_chords_that_ran_out_of_time_do_not_spoil_later_ones(cuts, monkeypatch):
+    """The uncertainty sets a floor, so that no later round can ask for a better f than those did."""
+    clock, lower_bound = SimpleNamespace(time=0.0), Centre.lower_bound
+
+    def too_late(*arguments):
+        clock.time += 100
+        return lower_bound(*arguments)
+
+    monkeypatch.setattr(budget, "_clock", lambda: clock.time)
+    chain = models.ising(g=0, h="1/2").with_uncertainty("1/400")
+    work, width = observer(chain, "magnetization", Fraction(1, 3)), Fraction(1, 10)
+    work.chart = None
+    with monkeypatch.context() as patch:
+        patch.setattr(Centre, "lower_bound", too_late)
+        for _ in range(cuts):
+            with limited_to(10):
+                assert work.refine(width).width > width
+    step = Fraction(1, 10**12)
+    below, above = (oracles.classical_ising(Fraction(1, 3), 1, Fraction(1, 2) + x) for x in (-step, step))
+    with limited_to(10):
+        assert holds(work.refine(width), (below - above) / (4 * step), width)
 
 
 def test_ctrl_c_keeps_the_best_so_far():
