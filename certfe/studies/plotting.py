@@ -32,6 +32,12 @@ def new_figure(width: float = 6.4) -> Any:
     return Figure(figsize=(width, 5.6), layout="constrained")
 
 
+def label_values(axes: Any, quantity: str) -> None:
+    """An operator, which stands in angle brackets, keeps its minus signs."""
+    words = quantity if quantity.startswith("<") else quantity.replace("-", " ").replace("log z", "log Z")
+    axes.set_ylabel(f"{words} per site", parse_math=False)
+
+
 def save_figure(figure: Any, path: PathLike) -> None:
     image = io.BytesIO()
     figure.savefig(image, format=_kind(path), dpi=150)

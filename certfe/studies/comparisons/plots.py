@@ -10,7 +10,7 @@ from certfe.balls.enclosure import exact_text
 from certfe.bounds.verdicts import AGREES, DISAGREES, UNDECIDED
 from certfe.files import PathLike
 from certfe.studies.comparisons.report import ComparedRow, Comparison
-from certfe.studies.plotting import new_figure, save_figure
+from certfe.studies.plotting import label_values, new_figure, save_figure
 
 _STYLES = {AGREES: ("o", "tab:blue"), DISAGREES: ("X", "tab:red"), UNDECIDED: ("s", "tab:orange")}
 _MOST_PANELS, _MOST_LABELS, _LARGEST = 6, 8, Fraction(10**300)
@@ -27,9 +27,7 @@ def plot_comparison(comparison: Comparison, path: PathLike) -> None:
     figure.suptitle("The bars are proved; the shading only joins them", fontsize="small")
     axes = figure.subplots(2, len(shown) or 1, sharex="col", squeeze=False, height_ratios=(3, 2))
     for (quantity, rows), values, errors in zip(shown, *axes, strict=False):
-        values.set_ylabel(
-            f"{quantity.replace('-', ' ') if quantity[0] != '<' else quantity} per site", parse_math=False
-        )
+        label_values(values, quantity)
         _draw(rows, values, errors)
     save_figure(figure, path)
 

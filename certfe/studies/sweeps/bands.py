@@ -9,7 +9,7 @@ from typing import Any
 from certfe.balls.enclosure import exact_text
 from certfe.files import PathLike
 from certfe.formats.own.sweeps import SweepPoint
-from certfe.studies.plotting import new_figure, save_figure
+from certfe.studies.plotting import label_values, new_figure, save_figure
 
 _MOST_IN_LEGEND = 12
 
@@ -29,7 +29,7 @@ def plot_bands(points: Sequence[SweepPoint], path: PathLike, by_temperature: boo
     positions = [place[along] for place in places]
     if min(positions) > 0 and max(positions) > 50 * min(positions):
         widths.set_xscale("log")
-    values.set_ylabel(f"{points[0].quantity.replace('-', ' ').replace('log z', 'log Z')} per site", parse_math=False)
+    label_values(values, points[0].quantity)
     values.set_title("The bars are proved; the shading only joins them", fontsize="small")
     widths.set(xlabel=along, ylabel="width", yscale="log" if any(x.width for x in points) else "linear")
     if all(bands) and len(bands) <= _MOST_IN_LEGEND:
