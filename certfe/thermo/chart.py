@@ -29,6 +29,7 @@ _ALLOWANCES = (4, 24, 150, math.inf)  # seconds for a first node, round by round
 _CHILD_START_SECONDS, _UNINSURED_SECONDS = 0.8, 5
 _RIVAL_HANDICAP = 10  # chords take several rounds
 _FEW_NODES = 5  # time is kept for this many, however many the width would need
+_TOLERATED_MISS = 10  # times the error that a node was asked for
 _ROUGH_ERROR, _LEAST_ERROR = Fraction(1, 10**5), Fraction(1, 10**60)
 
 
@@ -167,13 +168,22 @@ class Chart:
             missing.remove(node)
             announce(f"{len(distinct) - len(missing)} of {len(distinct)} nodes of the disc")
 
-        if cores > 1:
-            solve_in_children(missing, cores, job_for, keep)
-            cores = 1
-        for node in list(missing):
-            checkpoint()
-            keep(node, job_for(node).solve())
-        findings = [x for place in distinct for x in self._findings.get(place, ())]
+        try:
+            if cores > 1:
+                solve_in_children(missing, cores, job_for, keep)
+                cores = 1
+            for node in list(missing):
+                checkpoint()
+                keep(node, job_for(node).solve())
+            self._add_proof(disc, nodes)
+        finally:  # one node that time cut short would spoil the rest
+            good = tuple(x for x in nodes if self._error(x) <= _TOLERATED_MISS * error)
+            if len(good) >= 2 and (missing or good != nodes):
+                self._add_proof(disc, good)
+
+    def _add_proof(self, disc: tuple[Disc, Fraction], nodes: tuple[Fraction, ...]) -> None:
+        places = dict.fromkeys(map(self.line.place, nodes))
+        findings = [x for place in places for x in self._findings.get(place, ())]
         with unlimited():
             self._proofs.append(
                 Proof(Expansion.of(self.line, replace(disc[0], nodes=nodes), disc[1], findings), findings)

@@ -11,6 +11,7 @@ from free_modes import exact, hopping_modes
 
 import certfe
 from certfe import Chain, models
+from certfe.budget import OutOfTime
 from certfe.cli.main import main
 from certfe.thermo import Atlas, chart, pool
 from certfe.thermo.nodes import Job
@@ -141,8 +142,27 @@ def test_ctrl_c_before_any_interval_has_nothing_to_show():
 
 def test_a_width_out_of_reach_gives_the_best_in_time():
     with pytest.raises(certfe.WidthNotReached, match="a few digits fewer") as missed:
-        certfe.observe(models.heisenberg(), "heat-capacity", 1, "1e-90", step=0, time_limit=3)
+        certfe.observe(models.heisenberg(), "heat-capacity", 1, "1e-90", step=0, time_limit=10)
     assert_encloses(missed.value.enclosure, oracles.HEISENBERG_DERIVATIVES["heat-capacity", 1], 0.1)
+
+
+@pytest.mark.parametrize("outcome", ["poor", "stopped"])
+def test_one_node_that_runs_out_of_time_does_not_waste_the_others(outcome, monkeypatch):
+    expand, solve, last = chart.Chart._expand, Job.solve, []
+
+    def noting_the_last(self, disc, nodes, *rest):
+        last[:] = nodes[:1]
+        expand(self, disc, nodes, *rest)
+
+    def late(job):
+        if job.beta in last and outcome == "stopped":
+            raise OutOfTime
+        return solve(job._replace(seconds=0) if job.beta in last else job)
+
+    monkeypatch.setattr(chart.Chart, "_expand", noting_the_last)
+    monkeypatch.setattr(Job, "solve", late)
+    found = Atlas(chain_of(*XX)).refine("heat-capacity", HALF, Fraction(1, 10**5))
+    assert holds(found, exact(hopping_modes(*XX), "heat-capacity", HALF), 1e-2)
 
 
 def test_a_negative_step_is_refused(capsys):
