@@ -52,11 +52,10 @@ class Chart:
     def resume(self, expansions: Sequence[Expansion], findings: Sequence[Finding]) -> None:
         """Take in the discs of an earlier run. The searches at new nodes start from the witnesses at theirs."""
         for expansion in expansions:
-            places = dict.fromkeys(map(self.line.place, expansion.disc.nodes))
-            for place in places:
+            for place in map(self.line.place, expansion.disc.nodes):
                 self._findings[place] = [x for x in findings if (x.evidence.beta, x.evidence.coupling) == place]
             self._discs.append((expansion.disc, expansion.bound))
-            self._proofs.append(Proof(expansion, [x for place in places for x in self._findings[place]]))
+            self._proofs.append(Proof(expansion, self._findings_at(expansion.disc.nodes)))
 
     def proof(self, reading: Reading) -> Proof | None:
         """The best so far."""
@@ -182,13 +181,16 @@ class Chart:
                 self._add_proof(disc, good)
 
     def _add_proof(self, disc: tuple[Disc, Fraction], nodes: tuple[Fraction, ...]) -> None:
-        places = dict.fromkeys(map(self.line.place, nodes))
-        findings = [x for place in places for x in self._findings.get(place, ())]
+        findings = self._findings_at(nodes)
         with unlimited():
             self._proofs.append(
                 Proof(Expansion.of(self.line, replace(disc[0], nodes=nodes), disc[1], findings), findings)
             )
         self.after_check()
+
+    def _findings_at(self, nodes: Sequence[Fraction]) -> list[Finding]:
+        """Each once, though λ and -λ may share a place."""
+        return [x for place in dict.fromkeys(map(self.line.place, nodes)) for x in self._findings.get(place, ())]
 
     def _job(self, node: Fraction, error: Fraction, method: str, seconds: float) -> Job:
         beta, coupling = self.line.place(node)
